@@ -1,0 +1,170 @@
+"""Turn the bytes of a CSV, workbook or Parquet file into a table."""
+
+import datetime as dt
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+from python_calamine import CalamineWorkbook
+
+from tailwatt.errors import TailwattError
+from tailwatt.sources.files import text, unpack
+from tailwatt.sources.files.table import Table, as_text, listed, normalise_name
+
+MAX_TITLE_LINES = 100
+MAX_COLUMNS = 2_000
+MAX_PARQUET_CELLS = 100_000_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+IsHeader = Callable[[Collection[str]], bool]
+
+
+def read_table(source: str, data: bytes, is_header: IsHeader, encoding: str | None = None) -> Table:
+    """The table under the first row whose normalised names `is_header` accepts.
+
+    Where it accepts none, the result has the likeliest header and no rows, for the caller to report.
+    """
+    if data.startswith(b"PAR1"):
+        return _read_parquet(source, data)
+    if unpack.is_zip(data) or data.startswith(_OLD_EXCEL):
+        return _read_workbook(source, data, is_header)
+    return _read_text(source, data, is_header, encoding)
+
+
+def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | None) -> Table:
+    content, notes = text.decode(source, data, encoding)
+    lines = content[:1_000_000].split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
+    declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
+    separators = (declared[1],) if declared and declared[1] not in '" ' else text.SEPARATORS
+    seen = []
+    for position, line in enumerate(lines):
+        rows = {separator: text.split_line(line, separator) for separator in separators}
+        for separator, header in sorted(rows.items(), key=lambda item: -len(item[1])):
+            if _accepts(is_header, header):
+                body = content[sum(len(above) + 1 for above in lines[: position + 1]) :]
+                cells = text.split_body(source, body, separator, header, position + 2)
+                title = "\n".join(lines[:position])
+                return _under(header, Table(source, cells, "line", separator, title, notes))
+        seen.extend(rows.values())
+    return _unrecognised(source, seen)
+
+
+def _read_workbook(source: str, data: bytes, is_header: IsHeader) -> Table:
+    tables: dict[str, Table] = {}
+    seen = []
+    sheets = _sheets(source, data)
+    for name, rows in sheets.items():
+        heads = [[str(cell) for cell in row] for row in rows[:MAX_TITLE_LINES]]
+        seen.extend(heads)
+        position = next((at for at, head in enumerate(heads) if _accepts(is_header, head)), None)
+        if position is not None:
+            cells = pd.DataFrame(
+                [[_plain_cell(cell) for cell in row] for row in rows[position + 1 :]],
+                index=pd.RangeIndex(position + 2, len(rows) + 1),
+                columns=range(len(heads[position])),
+                dtype=object,
+            )
+            title = "\n".join(" ".join(head) for head in heads[:position])
+            tables[name] = _under(heads[position], Table(source, cells.infer_objects(), "row", title=title))
+    if not tables:
+        return _unrecognised(source, seen)
+    filled = [name for name, table in tables.items() if len(table.cells)] or list(tables)[:1]
+    if len(filled) > 1:
+        raise TailwattError(
+            f"{source}: {len(filled)} sheets hold data ({listed(filled)}). Save each as a file of its own."
+        )
+    table = tables[filled[0]]
+    others = [name for name, rows in sheets.items() if rows and name != filled[0]]
+    table.note_left_out(len(others), "sheet", f"no known table ({listed(others)})")
+    return table
+
+
+def _sheets(source: str, data: bytes) -> dict[str, list]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        return {
+            name: sheet.to_python(skip_empty_area=False) if sheet.height else []
+            for name, sheet in sheets.items()
+        }
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # A panic in the Rust parser is not an Exception.
+        raise TailwattError(
+            f"{source}: the workbook is damaged or has a password. Save it again as xlsx or CSV."
+        ) from None
+
+
+def _plain_cell(cell: object) -> object:
+    if isinstance(cell, dt.datetime):
+        # A workbook stores fractions of a day, so 01:00 can come back as 00:59:59.997.
+        return (cell + dt.timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return int(cell)
+    return cell if type(cell) in (int, float) else str(cell)
+
+
+def _read_parquet(source: str, data: bytes) -> Table:
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        about = file.metadata
+        groups = (about.row_group(group) for group in range(about.num_row_groups))
+        unpack.check_unzipped_size(source, sum(group.total_byte_size for group in groups))
+        if about.num_rows * about.num_columns > MAX_PARQUET_CELLS:
+            raise TailwattError(
+                f"{source}: the file is over the limit of {MAX_PARQUET_CELLS:,} cells. Split it by year."
+            )
+        stored = file.read()
+        cells = pd.DataFrame({at: _plain_column(column) for at, column in enumerate(stored.columns)})
+        header = stored.column_names
+    except (pa.ArrowException, OSError, ValueError):
+        raise TailwattError(f"{source}: the Parquet file is cut short or damaged. Write it again.") from None
+    return _under(header, Table(source, cells.set_axis(pd.RangeIndex(1, len(cells) + 1)), "row"))
+
+
+def _plain_column(column: pa.ChunkedArray) -> pd.Series:
+    kind = column.type
+    if pa.types.is_integer(kind) or pa.types.is_float64(kind):
+        return column.to_pandas()
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        # By way of text, a single-precision 30.1 stays 30.1.
+        return column.cast(pa.string()).cast(pa.float64()).to_pandas()
+    if pa.types.is_timestamp(kind) and kind.tz:
+        return column.cast(pa.timestamp(kind.unit)).cast(pa.string()).to_pandas() + "Z"
+    try:
+        return column.cast(pa.string()).to_pandas()
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return pd.Series([str(kind)] * len(column), dtype="str")
+
+
+def _accepts(is_header: IsHeader, row: Sequence[str]) -> bool:
+    return 1 < len(row) <= MAX_COLUMNS and is_header([normalise_name(cell) for cell in row])
+
+
+def _unrecognised(source: str, rows: Sequence[Sequence[str]]) -> Table:
+    widest = max(rows, key=lambda row: sum(map(bool, row)), default=[])[:MAX_COLUMNS]
+    names = dict.fromkeys(filter(None, map(normalise_name, widest)))
+    return Table(source, pd.DataFrame(columns=list(names)))
+
+
+def _under(header: Sequence[str], table: Table) -> Table:
+    """Name the columns, and drop empty rows, empty unnamed columns and repeats of the header."""
+    names = [normalise_name(name) for name in header]
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
+            raise table.error(f"{count} columns are named {name}. Rename or delete all but one.")
+    cells = table.cells
+    unused = [at for at, name in enumerate(names) if not name and as_text(cells[at]).eq("").all()]
+    cells = cells.drop(columns=unused)
+    empty = repeated = cells.index
+    for position in cells.columns:
+        empty = empty[as_text(cells[position].loc[empty]).eq("")]
+        repeated = repeated[as_text(cells[position].loc[repeated]).eq(header[position].strip())]
+    cells = cells.drop(index=empty.union(repeated))
+    cells.columns = pd.Index([names[at] or f"column_{at + 1}" for at in cells.columns])
+    return replace(table, cells=cells)

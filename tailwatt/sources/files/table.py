@@ -1,0 +1,95 @@
+"""The header-normalised table that every layout reads."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from tailwatt.errors import TailwattError
+
+
+def normalise_name(name: object) -> str:
+    """Spell a column name in lower case with underscores: `Load (MW)` becomes `load_mw`."""
+    return re.sub(r"[\W_]+", "_", str(name).lower()).strip("_")
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Cells of any type as trimmed strings, with "" for an empty one."""
+    return cells.astype("str").fillna("").str.strip()
+
+
+def quoted(value: object) -> str:
+    """A cell's content, short and printable enough for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def listed(names: Iterable[str], limit: int = 40) -> str:
+    """Names separated by commas, with a count in place of those past the limit."""
+    shown = [name[:60] for name in names]
+    rest = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 row`, `1,200 rows`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under normalised column names, indexed by where each row stands in its source.
+
+    A column holds strings, or numbers where the source stores them as such. Tables narrowed from
+    this one share its `notes`.
+    """
+
+    source: str
+    cells: pd.DataFrame
+    row_word: str = "line"
+    """What the index counts: the lines of a text file, or the rows of anything else."""
+    separator: str | None = None
+    title: str = ""
+    """The text above the header."""
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_records(cls, source: str, records: Sequence[Mapping[str, Any]]) -> "Table":
+        """A table from rows such as a JSON reply's, counted from 1."""
+        cells = pd.DataFrame(list(records), index=pd.RangeIndex(1, len(records) + 1))
+        return cls(source, cells.rename(columns=normalise_name), row_word="row")
+
+    def first_of(self, *columns: str) -> str | None:
+        """The first of these columns that the table has."""
+        return next((column for column in columns if column in self.cells), None)
+
+    def require(self, *columns: str) -> str:
+        """The first of these columns that the table has; an error if it has none."""
+        if column := self.first_of(*columns):
+            return column
+        raise self.error(
+            f"the column {' or '.join(columns)} is missing; found {listed(self.cells.columns)}. "
+            "Export the data again with that column."
+        )
+
+    def text(self, column: str) -> pd.Series:
+        return as_text(self.cells[column])
+
+    def where(self, keep: pd.Series) -> "Table":
+        return replace(self, cells=self.cells[keep])
+
+    def note_left_out(self, count: int, noun: str, reason: str) -> None:
+        if count:
+            self.notes.append(f"Left out {counted(count, noun)}: {reason}.")
+
+    def error(self, message: str, line: object = None) -> TailwattError:
+        place = self.source if line is None else f"{self.source}, {self.row_word} {line}"
+        return TailwattError(f"{place}: {message}")
+
+    def refuse(self, bad: pd.Series, column: str, problem: str) -> None:
+        """Raise for the first row where `bad` holds, quoting its cell in `column`."""
+        if bad.any():
+            line = bad.idxmax()
+            raise self.error(f"{column} {quoted(self.cells.at[line, column])} {problem}", line)

@@ -1,0 +1,155 @@
+"""Read a column of times into UTC."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailwatt.sources.files.options import ReadOptions
+from tailwatt.sources.files.spellings import clock_seconds, day_number
+from tailwatt.sources.files.table import Table
+
+_DAY = 86_400
+_SERIAL_OF_1970 = 25_569
+_DATE_THEN_CLOCK = r"^(?P<date>.*?[0-9])(?:(?:t|,? +(?:at )?|_)(?P<clock>[0-9]{1,2}(?::.*| ?[ap]\.?m.*)))?$"
+_COMPACT = r"^([0-9]{4}-?[0-9]{2}-?[0-9]{2})[t ]([0-9]{2})([0-9]{2})?([0-9]{2})?(z|[+-][0-9:]+)?$"
+
+
+def parse_times(
+    table: Table,
+    column: str,
+    options: ReadOptions,
+    zone: str,
+    *,
+    usual_order: str | None = None,
+    whole_minutes: bool = True,
+) -> pd.Series:
+    """A column as UTC times, reading those with no offset on the clock of `zone`.
+
+    A time that the clock skips in spring comes back as NaT. `usual_order` is the publisher's order of
+    day and month, for dates spelled the publisher's way whose order the data does not settle.
+    """
+    written = table.text(column).str.lower().str.replace("[\u00a0\u202f ]+", " ", regex=True)
+    table.refuse(written.eq(""), column, "is blank. Fill in the time, or delete the row.")
+    if written.str.fullmatch(r"[0-9]{5}(?:[.,][0-9]+)?").all():
+        days = written.str.replace(",", ".").astype("float64") - _SERIAL_OF_1970
+        # Spreadsheets show a serial date to five decimals or so, which is good to a second.
+        seconds = (days * _DAY).round()
+        nearest = (seconds / 60).round() * 60
+        seconds, offsets = nearest.where((seconds - nearest).abs() <= 5, seconds), days * np.nan
+    elif written.str.fullmatch(r"1[0-8][0-9]{6}00(?:000)?").all():
+        seconds = written.str[:10].astype("float64")
+        offsets = seconds * 0
+    else:
+        seconds, offsets = _read_spelled(table, column, written, options.date_order, usual_order)
+    table.refuse(
+        ~seconds.between(0, 48_000 * _DAY),
+        column,
+        "is not a date and time. Write it like 2024-03-01 13:00 or 2024-03-01T18:00Z, or delete the row.",
+    )
+    seconds = seconds.round()
+    if whole_minutes:
+        table.refuse(seconds % 60 != 0, column, "is not on a whole minute. Give the interval's exact start.")
+    times = _from_seconds(seconds - offsets.fillna(0)).dt.tz_localize("UTC")
+    if (local := offsets.isna()).any():
+        times[local] = _localise(table, column, _from_seconds(seconds[local]), zone)
+    return times
+
+
+def _from_seconds(seconds: pd.Series) -> pd.Series:
+    return seconds.astype("int64").astype("datetime64[s]").dt.as_unit("us")
+
+
+def _each_distinct(texts: pa.Array, parse: Callable[[str], object]) -> np.ndarray:
+    """Parse each spelling once: years of rows hold only a few thousand dates and times of day."""
+    encoded = texts.fill_null("?").dictionary_encode()
+    parsed = np.array([parse(text[:60]) for text in encoded.dictionary.to_pylist()], dtype="float64")
+    return parsed[encoded.indices.to_numpy()]
+
+
+def _read_spelled(
+    table: Table, column: str, written: pd.Series, order: str | None, usual_order: str | None
+) -> tuple[pd.Series, pd.Series]:
+    """Clock seconds since 1970 (NaN if unreadable), and offsets from UTC (NaN if absent)."""
+    compact = written.str.fullmatch(_COMPACT)
+    if compact.any():
+        fields = written[compact].str.extract(_COMPACT).fillna({2: "00", 3: "00", 4: ""})
+        written = written.mask(
+            compact, fields[0] + " " + fields[1] + ":" + fields[2] + ":" + fields[3] + fields[4]
+        )
+    parts = pc.extract_regex(_array(written), _DATE_THEN_CLOCK)
+    dates, clocks = pc.struct_field(parts, "date"), pc.struct_field(parts, "clock")
+    clock, offsets = _each_distinct(clocks, clock_seconds).T
+
+    def read_as(order: str) -> pd.Series:
+        days = _each_distinct(dates, lambda text: day_number(text, order))
+        return pd.Series(days * _DAY + clock, index=written.index)
+
+    readings = {name: read_as(name) for name in ("dmy", "mdy")}
+    chosen = order or _date_order(table, column, written, readings, usual_order)
+    table.refuse(
+        readings[chosen].isna() & (readings["dmy"].notna() | readings["mdy"].notna()),
+        column,
+        f"is not a date in the order {chosen}. Write all dates one way, or change --date-order.",
+    )
+    return readings[chosen], pd.Series(offsets, index=written.index)
+
+
+def _array(written: pd.Series) -> pa.Array:
+    array = pa.array(written)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _date_order(
+    table: Table, column: str, written: pd.Series, readings: dict[str, pd.Series], usual_order: str | None
+) -> str:
+    dmy, mdy = readings["dmy"], readings["mdy"]
+    if dmy.equals(mdy) or dmy.count() != mdy.count():
+        return "dmy" if dmy.count() > mdy.count() else "mdy"
+    # Read in the wrong order, rows that run on through midnight jump by a month there.
+    breaks = {order: (np.diff(np.unique(read.dropna())) > 3600).sum() for order, read in readings.items()}
+    if breaks["dmy"] != breaks["mdy"]:
+        return "dmy" if breaks["dmy"] < breaks["mdy"] else "mdy"
+    if usual_order and written.str.match(r"[1-9][0-9]?/[1-9][0-9]?/[0-9]{4}\b").all():
+        if not written.str.endswith(("am", "pm")).all():
+            table.notes.append(f"Read {column} in the publisher's order, {usual_order}; see --date-order.")
+        return usual_order
+    table.refuse(
+        dmy.notna() & mdy.notna() & (dmy != mdy),
+        column,
+        "could be day/month or month/day. Say which with --date-order dmy or --date-order mdy.",
+    )
+    return "mdy"
+
+
+def _localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Series:
+    early, late = (
+        clock.dt.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT").dt.tz_convert(
+            "UTC"
+        )
+        for summer in (True, False)
+    )
+    repeated = early.notna() & (early != late)
+    if not repeated.any():
+        return early
+    steps = clock.diff()
+    forward, backward = (steps > pd.Timedelta(0)).sum(), (steps < pd.Timedelta(0)).sum()
+    stamps = clock[repeated].iloc[:: 1 if forward >= backward else -1]
+    copies = stamps.groupby(stamps).transform("size")
+    if min(forward, backward) > 4 * stamps.dt.date.nunique() + 0.1 * len(clock):
+        table.refuse(
+            copies > 1,
+            column,
+            f"happens twice in {zone}, and the rows are in no order that tells which is which. "
+            "Sort them by time, or add UTC offsets.",
+        )
+    by_day = stamps.groupby(stamps.dt.date)
+    gone_back = (stamps <= by_day.shift()).groupby(stamps.dt.date).cummax()
+    second = gone_back.where(copies == 1, stamps.groupby(stamps).cumcount() % 2 == 1)
+    if lone := int((~gone_back.groupby(stamps.dt.date).any()).sum()):
+        table.notes.append(
+            f"The repeated autumn hour appears only once in {column} ({lone} such); read as the first of the two."
+        )
+    return early.mask(second.reindex(clock.index, fill_value=False), late)
