@@ -11,7 +11,7 @@ from tailwatt.forecast.solver.lanes import LANES, Floats, aligned_zeros, kernel
 TOLERANCE = 1e-7
 MAX_ITERATIONS = 200
 _FEASIBILITY = 1e-10
-T = np.array([0.3, 1.0, 0.99, 0, 0, 0, 0, 0.0])
+T = np.array([0.3, 0.0, 0.99, 0, 0, 0, 0, 0.0])
 
 
 class Solution(NamedTuple):
