@@ -62,8 +62,9 @@ def _settle_repeats(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     if len(clashes):
         second = clashes.iloc[0]
         first = distinct[(distinct[_KEY] == second[_KEY]).all(axis="columns")].iloc[0]
+        when = f"{second['interval_start']:%Y-%m-%d %H:%M} UTC"
         raise table.error(
-            f"{second['series']} for {second['interval_start']:%Y-%m-%d %H:%M} UTC is {second['value']:.12g}, "
+            f"{second['series']} for {when} is {second['value']:.12g}, "
             f"but {table.row_word} {first['line']} gives {first['value']:.12g}. Delete the wrong one.",
             second["line"],
         )

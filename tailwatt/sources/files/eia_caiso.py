@@ -58,5 +58,5 @@ def _product(table: Table, ends: pd.Series) -> tuple[str, int]:
     if minutes < 60 or re.search(r"real[- ]time", title):
         return RT_PRICE, minutes
     if not re.search(r"day[- ]ahead", title):
-        table.notes.append("No title names the market; read as day-ahead, the portal's only hourly prices.")
+        table.notes.append("No title line names the market, so these hourly prices were read as day-ahead.")
     return DA_PRICE, minutes

@@ -41,13 +41,15 @@ def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | No
     lines = content[:1_000_000].split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     separators = (declared[1],) if declared and declared[1] not in '" ' else text.SEPARATORS
-    seen = []
+    seen: list[list[str]] = []
     for position, line in enumerate(lines):
         rows = {separator: text.split_line(line, separator) for separator in separators}
         for separator, header in sorted(rows.items(), key=lambda item: -len(item[1])):
             if _accepts(is_header, header):
                 body = content[sum(len(above) + 1 for above in lines[: position + 1]) :]
                 cells = text.split_body(source, body, separator, header, position + 2)
+                if not body.endswith("\n"):
+                    notes += text.check_last_cell(source, cells)
                 title = "\n".join(lines[:position])
                 return _under(header, Table(source, cells, "line", separator, title, notes))
         seen.extend(rows.values())
@@ -57,6 +59,7 @@ def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | No
 def _read_workbook(source: str, data: bytes, is_header: IsHeader) -> Table:
     tables: dict[str, Table] = {}
     seen = []
+    unpack.check_sheet_sizes(source, data)
     sheets = _sheets(source, data)
     for name, rows in sheets.items():
         heads = [[str(cell) for cell in row] for row in rows[:MAX_TITLE_LINES]]
@@ -143,7 +146,7 @@ def _plain_column(column: pa.ChunkedArray) -> pd.Series:
 
 
 def _accepts(is_header: IsHeader, row: Sequence[str]) -> bool:
-    return 1 < len(row) <= MAX_COLUMNS and is_header([normalise_name(cell) for cell in row])
+    return len(row) <= MAX_COLUMNS and is_header([normalise_name(cell) for cell in row])
 
 
 def _unrecognised(source: str, rows: Sequence[Sequence[str]]) -> Table:
@@ -153,7 +156,7 @@ def _unrecognised(source: str, rows: Sequence[Sequence[str]]) -> Table:
 
 
 def _under(header: Sequence[str], table: Table) -> Table:
-    """Name the columns, and drop empty rows, empty unnamed columns and repeats of the header."""
+    """Name the columns, and drop empty rows, empty unnamed columns, repeated headers and a total."""
     names = [normalise_name(name) for name in header]
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
@@ -166,5 +169,8 @@ def _under(header: Sequence[str], table: Table) -> Table:
         empty = empty[as_text(cells[position].loc[empty]).eq("")]
         repeated = repeated[as_text(cells[position].loc[repeated]).eq(header[position].strip())]
     cells = cells.drop(index=empty.union(repeated))
+    if len(cells) and re.fullmatch(r"(grand )?totals?:?|sum|average", str(cells.iat[-1, 0]).strip().lower()):
+        table.note_left_out(1, "row", "a summary below the data")
+        cells = cells.iloc[:-1]
     cells.columns = pd.Index([names[at] or f"column_{at + 1}" for at in cells.columns])
     return replace(table, cells=cells)

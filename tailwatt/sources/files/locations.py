@@ -1,6 +1,7 @@
 """Name locations one way, and choose one of those in a file."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -14,6 +15,8 @@ Kind = Literal["price", "load", "plain"]
 
 _HUB = re.compile(r"(?:TH)?(NP15|SP15|ZP26)(?:GENAPND)?")
 _CANONICAL = {"RTOCOMBINED": "RTO", "PJMRTO": "PJM-RTO", "CAISOTAC": "CA ISO-TAC"}
+_PJM_NODES = {"1": "PJM-RTO", "51288": "WESTERN HUB", "51217": "EASTERN HUB"}
+_PJM_TOTAL = "RTO"
 # PJM calls its whole system PJM-RTO in prices and RTO in load, and not every feed has node ids.
 _SAME_PLACE = {"PJMRTO": "RTO", "PJM": "RTO", "1": "RTO", "51288": "WESTERNHUB", "51217": "EASTERNHUB"}
 
@@ -30,6 +33,7 @@ class Location:
 
 def canonical_location(name: str) -> str:
     """One spelling for each place: NP-15, np15 and TH_NP15_GEN-APND are all NP15."""
+    name = unicodedata.normalize("NFKC", name)
     letters = _letters(name)
     if hub := _HUB.fullmatch(letters):
         return hub[1]
@@ -54,19 +58,20 @@ def choose_location(table: Table, held: Sequence[Location], kind: Kind, options:
     shown = listed(
         sorted(f"{p.name} ({p.node_id})" if names.count(p.name) > 1 else p.name for p in held[:500])
     )
-    own = {
+    own: dict[Kind, list[str | None]] = {
         "price": [options.price_location],
-        "load": [options.load_location],
+        "load": [options.load_location or _PJM_TOTAL],
         "plain": [options.price_location, options.load_location],
-    }[kind]
+    }
     if options.location:
         if match := _only_match(table, held, options.location):
             return match
         if kind == "price":
             raise table.error(
-                f"no location matches {options.location!r}; the file holds {shown}. Choose one with --location."
+                f"no location matches {options.location!r}; the file holds {shown}. "
+                "Choose one with --location."
             )
-    matches = (_only_match(table, held, wanted) for wanted in own if wanted)
+    matches = (_only_match(table, held, wanted) for wanted in own[kind] if wanted)
     chosen = held[0] if len(held) == 1 else next(filter(None, matches), None)
     if chosen is None:
         raise table.error(f"the file holds {len(held):,} locations ({shown}). Choose one with --location.")
@@ -92,14 +97,16 @@ def keep_one_location(
     table: Table, name_column: str | None, kind: Kind, options: ReadOptions, id_column: str | None = None
 ) -> tuple[Table, str]:
     """The rows of the chosen location, and its canonical name. An id outranks a name, which can change."""
-    column = name_column or id_column
+    column = id_column or name_column
     if column is None:
         return table, ""
-    written = table.text(column)
+    written = table.text(name_column or column)
     names = written.map({name: canonical_location(name) for name in written.unique()})
     keys = table.text(id_column).str.removesuffix(".0") if id_column else names
-    if keys.ne("").any():
-        table.refuse(keys.eq(""), id_column or column, "is blank. Fill in the location, or delete the row.")
+    if kind != "plain" or keys.ne("").any():
+        table.refuse(keys.eq(""), column, "is blank. Fill in the location, or delete the row.")
+    if id_column:
+        names = names.mask(names.eq("") | names.eq(keys), keys.replace(_PJM_NODES))
     latest = pd.DataFrame({"key": keys, "name": names}).drop_duplicates("key", keep="last")
     held = [Location(name, key if id_column else "") for key, name in latest.itertuples(index=False)]
     chosen = choose_location(table, held, kind, options)

@@ -14,8 +14,8 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ve
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
 _GROUP_MARK = {".": ",", ",": "."}
 _GRAMMAR = {
-    decimal: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{decimal}][0-9]*)?"
-    rf"|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?"
+    decimal: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{group}][0-9]{{3}})+|(?:[ '][0-9]{{3}})+))"
+    rf"(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?"
     for decimal, group in _GROUP_MARK.items()
 }
 
@@ -29,12 +29,7 @@ def parse_numbers(table: Table, column: str, options: ReadOptions) -> pd.Series:
     written = written[~written.isin(MISSING_MARKERS)]
     if len(written):
         decimal = options.decimal or _decimal_mark(table, column, written)
-        table.refuse(
-            ~written.str.fullmatch(_GRAMMAR[decimal]),
-            column,
-            f"is not a number with {decimal!r} as its decimal mark. "
-            "Correct it, leave it blank if it is missing, or set --decimal.",
-        )
+        _check_grammar(table, column, written, decimal)
         digits = written.str.replace(f"[{_GROUP_MARK[decimal]} ']", "", regex=True).str.replace(decimal, ".")
         values = values.fillna(digits.astype("float64"))
     table.refuse(np.isinf(values), column, "is not finite. Correct it, or leave it blank if it is missing.")
@@ -46,6 +41,20 @@ def parse_flags(table: Table, column: str) -> pd.Series:
     flags = table.text(column).str.lower().map(_FLAGS)
     table.refuse(flags.isna(), column, "is neither True nor False. Correct it, or download the file again.")
     return flags.astype(bool)
+
+
+def _check_grammar(table: Table, column: str, written: pd.Series, decimal: str) -> None:
+    bad = written[~written.str.fullmatch(_GRAMMAR[decimal])]
+    table.refuse(
+        ~bad.str.fullmatch(_GRAMMAR[_GROUP_MARK[decimal]]),
+        column,
+        "is not a number. Correct it, or leave it blank if it is missing.",
+    )
+    table.refuse(
+        bad.notna(),
+        column,
+        f"does not use {decimal!r} as its decimal mark. Write all numbers one way, or change --decimal.",
+    )
 
 
 def _stored_as_number(cells: pd.Series) -> pd.Series:
@@ -98,6 +107,6 @@ def _decimal_mark(table: Table, column: str, written: pd.Series) -> str:
         table.refuse(
             doubtful,
             column,
-            "could hold a decimal mark or a thousands mark. Name the decimal mark: --decimal . or --decimal ,",
+            "could hold a decimal mark or a thousands mark. Set --decimal to '.' or ','.",
         )
     return "."

@@ -15,29 +15,20 @@ from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, R
 EASTERN = "America/New_York"
 BID_DEADLINE_HOUR = 11
 _START = ("datetime_beginning_utc", "datetime_beginning_ept")
-_FORECAST_START = (
-    "forecast_datetime_beginning_utc",
-    "forecast_hour_beginning_utc",
-    "forecast_datetime_beginning_ept",
-    "forecast_hour_beginning_ept",
-)
-_EVALUATED = (
-    "evaluated_at_datetime_utc",
-    "evaluated_at_utc",
-    "evaluated_at_datetime_ept",
-    "evaluated_at_ept",
-)
+# Several issues cover each hour, so the order of rows could not place the autumn hour's Eastern times.
+_FORECAST_START = ("forecast_datetime_beginning_utc", "forecast_hour_beginning_utc")
+_EVALUATED = ("evaluated_at_datetime_utc", "evaluated_at_utc")
 _PRICES = {"total_lmp_da": DA_PRICE, "total_lmp_rt": RT_PRICE}
 _LOADS = ("mw", "prelim_load_avg_hourly")
 _ONLY_IN_VERIFIED_FEEDS = ("row_is_current", "version_nbr", "system_energy_price_rt", "total_lmp_da")
 
 
 def recognises(columns: Collection[str]) -> bool:
-    return any(name in columns for name in (*_START, *_FORECAST_START))
+    return any(name in columns for name in (*_START, "forecast_area"))
 
 
 def read(table: Table, options: ReadOptions) -> Readings:
-    if table.first_of(*_FORECAST_START):
+    if "forecast_area" in table.cells:
         return _read_forecast(table, options)
     column = table.require(*_PRICES, *_LOADS)
     return _read_prices(table, options) if column in _PRICES else _read_load(table, column, options)
@@ -48,12 +39,14 @@ def _read_prices(table: Table, options: ReadOptions) -> Readings:
     table, location = keep_one_location(
         table, table.first_of("pnode_name"), "price", options, table.first_of("pnode_id")
     )
-    starts = _times(table, _START, options)
-    minutes = _minutes(table, _START, starts)
     if "row_is_current" in table.cells:
         current = parse_flags(table, "row_is_current")
         table.note_left_out(int((~current).sum()), "row", "superseded, not current")
+        if not current.any():
+            raise table.error(f"every row for {location} is superseded. Export the current rows.")
         table = table.where(current)
+    starts = _times(table, _START, options)
+    minutes = _minutes(table, _START, starts)
     version = None
     if "version_nbr" in table.cells:
         version = parse_numbers(table, "version_nbr", options)

@@ -39,8 +39,9 @@ def read_market_table(table: Table, options: ReadOptions) -> Readings:
     layout = next((layout for layout in LAYOUTS if layout.recognises(columns)), None)
     if layout is None:
         raise table.error(
-            f"not a known layout (columns found: {listed(columns, 12) or 'none'}). Expected a PJM Data Miner "
-            "export, CAISO prices from the EIA, or a plain table with interval_start and a column such as load_mw."
+            f"not a known layout (columns found: {listed(columns, 12) or 'none'}). "
+            "Expected a PJM Data Miner export, CAISO prices from the EIA, "
+            "or a plain table with interval_start and a column such as load_mw."
         )
     if table.cells.empty:
         raise table.error("the file has a header but no rows. Export it again for dates that have data.")

@@ -28,7 +28,7 @@ def day_number(text: str, order: str) -> int | None:
     ):
         year, month, day = found.groups()
     elif found := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", text):
-        day, month, year = found.groups() if order == "dmy" else found.group(2, 1, 3)
+        day, month, year = (found[order.index(part) + 1] for part in "dmy")
     elif found := re.fullmatch(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]+)\.?[-/, ]*(\d{4}|\d\d)", text):
         day, month, year = found.groups()
     elif found := re.fullmatch(r"([a-z]+)\.?[-/ ](\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{4}|\d\d)", text):

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -35,13 +36,18 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
                 f"{source}, line {line}: the text is not valid {known}. "
                 "Save the file as UTF-8, or name its code page with --encoding."
             ) from None
+        _check_is_table(source, data[:4096].decode("latin-1"))
         # Digits and the known column names are the same in every code page; only labels can differ.
-        text = data.decode("cp1252", errors="replace")
+        text = _NOT_UTF8.sub(_as_cp1252, data.decode("utf-8", errors="surrogateescape"))
         notes.append("Not UTF-8, so read as Windows-1252. If names look wrong, set --encoding.")
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a")
     _check_is_table(source, text)
     return text, notes
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -85,6 +91,23 @@ def split_body(source: str, body: str, separator: str, header: list[str], first_
     return cells.set_axis(pd.RangeIndex(first_line, first_line + len(cells)))
 
 
+def check_last_cell(source: str, cells: pd.DataFrame) -> list[str]:
+    """For a file with no final line break: refuse, or warn of, a last number that looks cut short."""
+    recent = cells.iloc[-200:, -1].str.strip()
+    earlier = recent.iloc[:-1][recent.iloc[:-1].str.fullmatch(r"-?[0-9][0-9.,]*")]
+    if len(earlier) < 3 or not re.fullmatch(r"-?[0-9][0-9.,]*", last := recent.iloc[-1]):
+        return []
+    whole_digits = earlier.str.replace(r"[.,].*", "", regex=True).str.len().min()
+    if len(last) <= whole_digits - 2:
+        raise TailwattError(
+            f"{source}, line {cells.index[-1]}: the file stops at {last!r} and seems cut short. "
+            "Download it again or, if the value is right, end the line with a line break."
+        )
+    if len(last) < earlier.str.len().min():
+        return [f"The file stops at {last!r} with no line break; check that it is not cut short."]
+    return []
+
+
 def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None:
     """The fast path, for a body whose every line is one full row."""
     if body.count('"') % 2 or f'{separator} "' in body:
@@ -114,7 +137,7 @@ def _split_irregular(
     line = first_line
     try:
         for row in reader:
-            if "".join(row).strip() and not row[0].startswith("#"):
+            if "".join(row).strip() and not row[0].startswith(("#", "```")):
                 if len(row) < named or "".join(row[width:]).strip():
                     cause = "The row may be cut short" if len(row) < named else "A cell may lack its quotes"
                     raise TailwattError(

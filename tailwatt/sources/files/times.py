@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.spellings import clock_seconds, day_number
-from tailwatt.sources.files.table import Table
+from tailwatt.sources.files.table import Table, counted
 
 _DAY = 86_400
 _SERIAL_OF_1970 = 25_569
@@ -94,7 +94,12 @@ def _read_spelled(
         column,
         f"is not a date in the order {chosen}. Write all dates one way, or change --date-order.",
     )
-    return readings[chosen], pd.Series(offsets, index=written.index)
+    seconds = readings[chosen]
+    short = written.str.match(r"[0-9]{2}[-/.][0-9]{2}[-/.][0-9]{2}\b")
+    if short.all() and not order and _runs_on_better(read_as("ymd"), seconds):
+        table.refuse(short, column, "seems to start with a two-digit year. Write years in four digits.")
+    _check_not_half_converted(table, column, written, seconds)
+    return seconds, pd.Series(offsets, index=written.index)
 
 
 def _array(written: pd.Series) -> pa.Array:
@@ -109,9 +114,13 @@ def _date_order(
     if dmy.equals(mdy) or dmy.count() != mdy.count():
         return "dmy" if dmy.count() > mdy.count() else "mdy"
     # Read in the wrong order, rows that run on through midnight jump by a month there.
-    breaks = {order: (np.diff(np.unique(read.dropna())) > 3600).sum() for order, read in readings.items()}
-    if breaks["dmy"] != breaks["mdy"]:
-        return "dmy" if breaks["dmy"] < breaks["mdy"] else "mdy"
+    if _breaks(dmy) != _breaks(mdy):
+        order = "dmy" if _breaks(dmy) < _breaks(mdy) else "mdy"
+        if order != usual_order:
+            table.notes.append(
+                f"Read {column} as {order}, which makes the days consecutive; see --date-order."
+            )
+        return order
     if usual_order and written.str.match(r"[1-9][0-9]?/[1-9][0-9]?/[0-9]{4}\b").all():
         if not written.str.endswith(("am", "pm")).all():
             table.notes.append(f"Read {column} in the publisher's order, {usual_order}; see --date-order.")
@@ -122,6 +131,30 @@ def _date_order(
         "could be day/month or month/day. Say which with --date-order dmy or --date-order mdy.",
     )
     return "mdy"
+
+
+def _breaks(seconds: pd.Series) -> int:
+    return int((np.diff(np.unique(seconds.dropna())) > 3600).sum())
+
+
+def _runs_on_better(other: pd.Series, seconds: pd.Series) -> bool:
+    return bool(other.notna().all() and seconds.notna().all() and _breaks(other) < _breaks(seconds))
+
+
+def _check_not_half_converted(table: Table, column: str, written: pd.Series, seconds: pd.Series) -> None:
+    """A spreadsheet set to the other order swaps day and month to the 12th, and leaves the rest as text."""
+    converted = written.str.match("[0-9]{4}-")
+    if converted.all() or not converted.any() or seconds.isna().any():
+        return
+    stored = _from_seconds(seconds[converted]).dt
+    swapped = pd.to_datetime({"year": stored.year, "month": stored.day, "day": stored.month}, errors="coerce")
+    shift = (swapped - stored.normalize()).dt.total_seconds().reindex(seconds.index, fill_value=0)
+    if _runs_on_better(seconds + shift, seconds):
+        table.refuse(
+            shift != 0,
+            column,
+            "seems to have had its day and month swapped by a spreadsheet. Import the original download.",
+        )
 
 
 def _localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Series:
@@ -150,6 +183,6 @@ def _localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Seri
     second = gone_back.where(copies == 1, stamps.groupby(stamps).cumcount() % 2 == 1)
     if lone := int((~gone_back.groupby(stamps.dt.date).any()).sum()):
         table.notes.append(
-            f"The repeated autumn hour appears only once in {column} ({lone} such); read as the first of the two."
+            f"On {counted(lone, 'day')} the repeated autumn hour appears only once; read as the first."
         )
     return early.mask(second.reindex(clock.index, fill_value=False), late)

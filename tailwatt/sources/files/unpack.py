@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import lzma
+import re
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -11,6 +13,8 @@ from tailwatt.sources.files.table import listed
 
 MAX_FILE_BYTES = 500_000_000
 MAX_UNZIPPED_BYTES = 500_000_000
+MAX_SHEET_CELLS = 30_000_000
+_DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 _SPLIT = "Split it by year, or export fewer locations."
 
 
@@ -22,7 +26,7 @@ def read_bytes(path: Path) -> bytes:
             data = _gunzip(path.name, data)
         if is_zip(data):
             data = _unzip(path.name, data)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError):
+    except _DAMAGED:
         raise TailwattError(
             f"{path.name}: the compressed file is cut short, damaged or encrypted. Download or save it again."
         ) from None
@@ -38,6 +42,30 @@ def check_unzipped_size(source: str, size: int) -> None:
         raise TailwattError(
             f"{source}: the file unpacks to more than the limit of {MAX_UNZIPPED_BYTES / 1e6:g} MB. {_SPLIT}"
         )
+
+
+def check_sheet_sizes(source: str, data: bytes) -> None:
+    """Refuse a workbook with a far-off cell: its reader would allocate every cell up to that one."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
+            cells = sum(_cells_spanned(archive.read(name)) for name in names)
+    except _DAMAGED:
+        return  # The workbook reader reports it.
+    if cells > MAX_SHEET_CELLS:
+        raise TailwattError(
+            f"{source}: the sheets span more than the limit of {MAX_SHEET_CELLS:,} cells. "
+            "Delete stray cells far from the table, or save it as CSV."
+        )
+
+
+def _cells_spanned(sheet: bytes) -> int:
+    # Cells that have only a style close themselves, and take no room.
+    columns = set(re.findall(rb' r="([A-Z]{1,3})[0-9]+"[^>/]*>', sheet))
+    last = sheet.rfind(b' r="', 0, max(sheet.rfind(b"v>"), sheet.rfind(b"is>")))
+    row = re.match(rb' r="[A-Z]*([0-9]{1,9})', sheet[last : last + 20])
+    numbers = (sum((letter - 64) * 26**at for at, letter in enumerate(name[::-1])) for name in columns)
+    return max(numbers, default=0) * int(row[1]) if row else 0
 
 
 def _read(path: Path) -> bytes:
