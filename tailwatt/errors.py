@@ -1,5 +1,9 @@
-"""The one exception that users are meant to see."""
+"""The exceptions that users are meant to see."""
 
 
 class TailwattError(Exception):
     """A mistake in input, settings or use. The message names the cause and the remedy."""
+
+
+class Unavailable(TailwattError):
+    """The stored data does not allow this result. The message says which input would bring it in."""

@@ -1,0 +1,1 @@
+"""Buying power a day ahead: contract prices, bid curves, reserves and backtests."""

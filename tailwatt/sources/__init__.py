@@ -1,0 +1,1 @@
+"""Files, ISO services and the simulator in; validated frames out."""

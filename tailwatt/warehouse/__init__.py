@@ -1,0 +1,1 @@
+"""The DuckDB warehouse: table declarations, migrations, locking and transactions."""

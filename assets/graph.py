@@ -1,0 +1,30 @@
+"""Every step, and how a user's selection picks among them."""
+
+import difflib
+
+from assets import ingest, paper, procurement, validation
+from assets.step import Step
+from tailwatt.errors import TailwattError
+
+STEPS = (*ingest.STEPS, *paper.STEPS, *validation.STEPS, *procurement.STEPS)
+MODELS = ("paper",)
+
+
+def select(names: list[str], model: str | None) -> list[Step]:
+    """The steps of the named groups or tables; with no names, all that are not built on request."""
+    known = {step.group for step in STEPS} | {table.name for step in STEPS for table in step.tables}
+    for name in names:
+        if name not in known:
+            groups = ", ".join(dict.fromkeys(step.group for step in STEPS))
+            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+            raise TailwattError(
+                f"--select: there is no group or table {name!r}. Did you mean {nearest!r}? The groups are {groups}."
+            )
+
+    def chosen(step: Step) -> bool:
+        if model and step.model in MODELS and step.model != model:
+            return False
+        by_group = not step.on_request and (not names or step.group in names)
+        return by_group or any(table.name in names for table in step.tables)
+
+    return list(filter(chosen, STEPS))

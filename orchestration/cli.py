@@ -1,0 +1,174 @@
+"""The `tailwatt` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatt.errors import TailwattError
+
+if TYPE_CHECKING:
+    from tailwatt.home import Home
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+class Model(StrEnum):
+    paper = "paper"
+
+
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a day. Write it as YYYY-MM-DD.") from None
+    if not 1900 < day.year < 2200:
+        raise typer.BadParameter(f"the year {day.year} is out of range.")
+    return day
+
+
+HomeOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--home",
+        metavar="DIR",
+        help="The folder for everything. Default: $TAILWATT_HOME, else ./tailwatt-home.",
+    ),
+]
+MarketOption = Annotated[
+    str, typer.Option("--market", metavar="M", help="pjm, caiso, demo, or a name of your own.")
+]
+FromOption = Annotated[
+    date | None, typer.Option("--from", parser=_day, metavar="DAY", help="First local day.")
+]
+ToOption = Annotated[
+    date | None, typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, included.")
+]
+
+
+def _home(path: Path | None) -> "Home":
+    from tailwatt.home import Home
+
+    return Home(path)
+
+
+@app.callback()
+def _tailwatt(home: HomeOption = None) -> None:
+    """Probability forecasts of electricity load and prices, and the decisions built on them."""
+    if home:
+        os.environ["TAILWATT_HOME"] = str(home)
+
+
+@app.command()
+def demo(home: HomeOption = None) -> None:
+    """Simulate a market and build everything."""
+    from orchestration import commands
+
+    commands.demo(_home(home))
+
+
+@app.command("import")
+def import_(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Each is recognised by its content.")
+    ],
+    market: MarketOption,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="TZ", help="Declares a new market, as in America/Chicago.")
+    ] = None,
+    location: Annotated[
+        str | None, typer.Option(metavar="L", help="The node or area to take from a file with several.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="Day or month first, likewise.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """Read files into a market. If any cannot be read, none is stored."""
+    from orchestration import commands
+
+    flags = {
+        "location": location,
+        "encoding": encoding,
+        "decimal": decimal,
+        "date_order": date_order and date_order.value,
+    }
+    commands.import_files(_home(home), market, timezone, files, **flags)
+
+
+@app.command()
+def run(
+    market: Annotated[str | None, typer.Option(metavar="M", help="Default: every market with data.")] = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    model: Annotated[Model | None, typer.Option(help="Default: both.")] = None,
+    select: Annotated[
+        str, typer.Option(metavar="GROUP,...", help="Groups or tables to build, with what they need.")
+    ] = "",
+    home: HomeOption = None,
+) -> None:
+    """Forecast and backtest the evaluation window, which --from and --to set."""
+    from orchestration import commands
+
+    selection = [name.strip() for name in select.split(",") if name.strip()]
+    commands.run(_home(home), market, start, end, model and model.value, selection)
+
+
+@app.command()
+def status(home: HomeOption = None) -> None:
+    """Show what is stored, and any trouble."""
+    from orchestration import inspection
+
+    inspection.status(_home(home))
+
+
+@app.command()
+def sql(
+    query: str,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    home: HomeOption = None,
+) -> None:
+    """Query the warehouse, read-only. Times are shown in UTC."""
+    from orchestration import inspection
+
+    inspection.sql(_home(home), query, csv)
+
+
+@app.command()
+def ui(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 3000, home: HomeOption = None
+) -> None:
+    """Start Dagster's web server and the daemon that runs the schedules."""
+    from orchestration import ui
+
+    folder = _home(home)
+    ui.check_port(port)
+    print(f"The UI is starting at http://{ui.HOST}:{port} (Ctrl-C stops it).", flush=True)
+    raise typer.Exit(ui.serve(folder, port))
+
+
+def main() -> None:
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    try:
+        app()
+    except Exception as error:
+        from orchestration.terminal import say
+        from tailwatt.warehouse.store import DISK_FULL, is_disk_full
+
+        if not isinstance(error, TailwattError) and not is_disk_full(error):
+            raise
+        say(f"Error: {error if isinstance(error, TailwattError) else DISK_FULL}", "red", sys.stderr)
+        sys.exit(1)

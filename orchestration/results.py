@@ -1,0 +1,118 @@
+"""What a command prints when it has finished."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from assets.builder import Builder
+from assets.plan import Plan
+from assets.step import Scope, Step
+from orchestration.terminal import say, show_table
+from tailwatt.sources.readings import Readings
+from tailwatt.warehouse.readings import Taken
+
+PAPER_CAUTION = (
+    "The paper model is a reproduction, not a bid: it uses loads and day-ahead prices that are not known when bids "
+    "close, it is frozen and drifts out of calibration, and much of its saving comes from leaving the day-ahead market."
+)
+
+
+def show_taken(batch: list[Readings], taken: list[Taken]) -> None:
+    show_table(
+        ["source", "series", "location", "hours", "new readings", "revised"],
+        [(t.source, t.series, t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}") for t in taken],
+    )
+    left_out = [f"{readings.source}: {note}" for readings in batch for note in readings.notes]
+    for t in taken:
+        if t.partial_hours:
+            left_out.append(
+                f"{t.source}: {t.partial_hours:,} hours of {t.series} lack some intervals, and count only once they are whole"
+            )
+        if t.outranked:
+            left_out.append(f"{t.source}: {t.outranked:,} readings are older versions of ones already stored")
+    _show_list("Left out", left_out)
+    if not any(t.new or t.revised for t in taken):
+        say("Nothing changed: all of this was already stored.")
+
+
+def _show_list(title: str, lines: list[str], style: str | None = None) -> None:
+    if lines:
+        say(f"\n{title}:", "bold")
+        for line in dict.fromkeys(lines):
+            say(f"  {line}", style)
+
+
+def _backtest(rows: pd.DataFrame, scope: Scope) -> None:
+    for settlement, part in rows.groupby("settlement"):
+        if len(part) == 1 and len(rows) > 2:
+            continue
+        say(f"\nBacktest, {settlement}, {part['hours'].iloc[0]:,} hours", "bold")
+        show_table(
+            ["model", "policy", "cost $M", "saving vs ols", "90% interval", "tail risk $k/day", "at spot"],
+            [
+                (
+                    r.model,
+                    r.policy,
+                    f"{r.cost_usd / 1e6:,.2f}",
+                    f"{r.saving_percent:.2f}%",
+                    f"{r.saving_low_percent:.2f} to {r.saving_high_percent:.2f}",
+                    f"{r.tail_risk_usd / 1e3:,.0f}",
+                    f"{r.spot_share_percent:.0f}%",
+                )
+                for r in part.itertuples()
+            ],
+        )
+    if (rows["policy"] == "optimal").any():
+        say(PAPER_CAUTION)
+
+
+def _reserves(rows: pd.DataFrame, scope: Scope) -> None:
+    for r in rows.itertuples():
+        say(
+            f"Reserve, {r.model}, {r.rule}: {r.mean_reserve_percent:.1f}% on average, exceeded in {r.exceedances} "
+            f"of {r.hours:,} hours ({r.expected_exceedances:.1f} expected)"
+        )
+
+
+def _pooled(rows: pd.DataFrame, scope: Scope) -> None:
+    r = rows.iloc[0]
+    say(
+        f"Pooled load model on {r.observations:,} hours: tail rates {r.left_tail_rate:.1f} (left), {r.right_tail_rate:.1f} (right)"
+    )
+
+
+def _plain(rows: pd.DataFrame, scope: Scope) -> None:
+    rows = rows.drop(columns="market", errors="ignore")
+    show_table(
+        list(rows.columns),
+        ([f"{c:,.4g}" if isinstance(c, float) else c for c in row] for row in rows.itertuples(index=False)),
+    )
+
+
+_SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
+    "pooled_load_model": _pooled,
+    "smoothing_sweep": _plain,
+    "reserve_summary": _reserves,
+    "backtest_summary": _backtest,
+}
+
+
+def show_results(builder: Builder, market: str, built: Plan) -> None:
+    """The main tables among `built`, the verdicts of its checks, and what it left out."""
+    ledger = builder.ledger(market)
+    steps: list[Step] = [step for step, _ in built if step.checks or step.name in _SHOWN]
+    with builder.home.warehouse.reading() as session:
+        frames = {step: session.read(step.tables[0], step.owned(step.tables[0], market)) for step in steps}
+    verdicts: dict[bool, list[str]] = {True: [], False: []}
+    for step, rows in frames.items():
+        if len(rows) and step.name in _SHOWN:
+            _SHOWN[step.name](rows, ledger.scope)
+        for check in step.checks if len(rows) else ():
+            passed, verdict = check.judge(rows, ledger.scope)
+            verdicts[bool(passed)].append(f"{step.model}: {verdict}" if step.model else verdict)
+    _show_list("Checks passed", verdicts[True])
+    _show_list("Warnings", verdicts[False], "yellow")
+    notes = [
+        p.note for step, months in built for month in months if (p := ledger.built(step, month)) and p.note
+    ]
+    _show_list("Notes", [line for note in notes for line in note.splitlines()])

@@ -1,0 +1,66 @@
+"""Text, tables, progress bars and CSV for the command line. Users' text is never read as markup or formulas."""
+
+import csv
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TextIO
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+
+def _console(stream: TextIO) -> Console:
+    return Console(
+        file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 100_000
+    )
+
+
+def printable(text: object) -> str:
+    """With control characters spelled out, so that they cannot drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], str(text))
+
+
+def say(text: str = "", style: str | None = None, stream: TextIO | None = None) -> None:
+    _console(stream or sys.stdout).print(printable(text), style=style, soft_wrap=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [[printable("" if cell is None else cell) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, name in enumerate(header):
+        numeric = all(re.fullmatch(r"([-+$\d][-+$\d.,%e ]*(to .*)?)?", row[index]) for row in cells)
+        table.add_column(printable(name), justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    _console(sys.stdout).print(table)
+
+
+def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def safe(cell: object) -> object:
+        formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if formula else cell
+
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(safe, header))
+    writer.writerows(map(safe, row) for row in rows)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; elsewhere, a line for each new piece of work."""
+    console, seen = _console(sys.stderr), set()
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def report(what: str, done: int, total: int) -> None:
+            bar.update(task, description=printable(what), completed=done, total=total + 1)
+            if not console.is_terminal and what not in seen:
+                seen.add(what)
+                say(f"... {what}", stream=sys.stderr)
+
+        yield report

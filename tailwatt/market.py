@@ -1,0 +1,99 @@
+"""A market: its name, clock, locations, stored history and evaluation window."""
+
+import re
+import zoneinfo
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+from tailwatt.days import DAY, month_of, months_between
+from tailwatt.errors import TailwattError
+
+
+@dataclass(frozen=True)
+class Market:
+    name: str
+    timezone: str
+    simulated: bool = False
+    price_location: str | None = None
+    load_location: str | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    """The first and last local days with a load or a price."""
+    window_start: date | None = None
+    window_end: date | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} (simulated)" if self.simulated else self.name
+
+    @property
+    def history(self) -> tuple[date, date]:
+        if self.first_day is None or self.last_day is None:
+            raise TailwattError(
+                f"Market '{self.name}' has no loads or prices yet. "
+                f"Add some with: tailwatt import --market {self.name} FILE..."
+            )
+        return self.first_day, self.last_day
+
+    @property
+    def window(self) -> tuple[date, date]:
+        """The days to forecast and score. With no stored end, they run to the day after the newest data."""
+        first, last = self.history
+        start = self.window_start or last + DAY - timedelta(days=min(((last - first).days + 1) // 3, 365))
+        return start, min(self.window_end or date.max, last + DAY)
+
+    @property
+    def window_months(self) -> list[date]:
+        start, end = self.window
+        return months_between(month_of(start), end)
+
+    def with_window(self, start: date | None, end: date | None) -> "Market":
+        """This market with its window fixed. A new start with no end removes the stored end."""
+        first, last = self.history
+        if start is None:
+            end = end or self.window_end
+            known = replace(self, last_day=max(first, min(last, end or last)))
+            start = known.window[0]
+        if end and end < start:
+            raise TailwattError(
+                f"The window would end on {end}, before its start on {start}. Check --from and --to."
+            )
+        if start > last + DAY or start < first:
+            raise TailwattError(
+                f"The window would start on {start}, but '{self.name}' has data from {first} to {last}. "
+                "Choose a --from inside that range, with enough history before it to train on."
+            )
+        return replace(self, window_start=start, window_end=end)
+
+
+BUILT_IN = {
+    "pjm": Market("pjm", "America/New_York"),
+    "caiso": Market("caiso", "America/Los_Angeles"),
+    "demo": Market("demo", "America/New_York", simulated=True),
+}
+
+# Read from a file that holds several locations, until the market has stored its own: (prices, load).
+USUAL_LOCATIONS = {"pjm": ("PJM-RTO", "RTO"), "caiso": ("NP15", "CA ISO-TAC")}
+
+
+def declare(name: str, timezone: str | None, stored: Market | None) -> Market:
+    """The market that `--market` and `--timezone` name, new or known."""
+    known = stored or BUILT_IN.get(name)
+    if known:
+        if timezone not in (None, known.timezone):
+            raise TailwattError(
+                f"Market '{name}' keeps time in {known.timezone}, not {timezone}. "
+                "Leave out --timezone, or use another market name."
+            )
+        return known
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
+        raise TailwattError(
+            f"{name!r} cannot name a market. Use up to 40 letters, digits and underscores, starting with a letter."
+        )
+    if timezone is None:
+        raise TailwattError(f"Market '{name}' is new. Declare it with --timezone, such as America/New_York.")
+    if timezone not in zoneinfo.available_timezones():
+        raise TailwattError(
+            f"{timezone!r} is not a time zone. Use an IANA name, such as America/New_York or UTC."
+        )
+    return Market(name, timezone)

@@ -1,0 +1,100 @@
+"""Settling orders at realised prices, and comparing policies on the same hours."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from tailwatt.days import clock
+from tailwatt.errors import Unavailable
+
+NO_SELLBACK, TWO_SETTLEMENT = "no_sellback", "two_settlement"
+SETTLEMENTS = (NO_SELLBACK, TWO_SETTLEMENT)
+TAIL_SHARE = 0.05
+_BLOCK_DAYS, _RESAMPLES = 7, 2000
+
+
+def settled_hours(hours: pd.DataFrame) -> pd.DataFrame:
+    """The hours that have a load and both prices, indexed by their start."""
+    settled = hours.set_index("interval_start")[["load_mw", "da_usd_per_mwh", "rt_usd_per_mwh"]].dropna()
+    if settled.empty:
+        raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
+    return settled
+
+
+def cost(order_mw: pd.Series, settled: pd.DataFrame, settlement: str, deviation_charge: float) -> pd.Series:
+    short = settled["load_mw"] - order_mw
+    if settlement == NO_SELLBACK:
+        balancing = settled["rt_usd_per_mwh"] * short.clip(lower=0)
+    else:
+        balancing = settled["rt_usd_per_mwh"] * short + deviation_charge * short.abs()
+    return settled["da_usd_per_mwh"] * order_mw + balancing
+
+
+def yardsticks(settled: pd.DataFrame) -> dict[str, pd.Series]:
+    return {"all_spot": 0 * settled["load_mw"], "perfect_load": settled["load_mw"]}
+
+
+def backtest(
+    orders: Mapping[str, pd.Series], settled: pd.DataFrame, settlement: str, deviation_charge: float
+) -> pd.DataFrame:
+    """Rows of `backtest_hours`, for the settled hours in which every policy has an order."""
+    table = pd.DataFrame(orders).reindex(settled.index).dropna()
+    settled = settled.loc[table.index]
+    frames = [
+        settled[["load_mw"]].assign(
+            settlement=settlement,
+            policy=policy,
+            order_mw=order,
+            cost_usd=cost(order, settled, settlement, deviation_charge),
+        )
+        for policy, order in table.items()
+    ]
+    return pd.concat(frames).reset_index()
+
+
+def tail_mean(values: np.ndarray, share: float = TAIL_SHARE) -> np.ndarray:
+    """CVaR: the mean of the largest `share` of each column, counting the row on the edge in part."""
+    size = share * len(values)
+    return np.clip(size - np.arange(len(values)), 0, 1) @ -np.sort(-values, axis=0) / size
+
+
+def _resampled_totals(daily: np.ndarray) -> np.ndarray:
+    """Column totals over circular blocks of days, which keep the dependence within a spell of weather."""
+    days = len(daily)
+    block = max(1, min(_BLOCK_DAYS, days // 4))
+    starts = np.random.default_rng(0).integers(days, size=(_RESAMPLES, -(-days // block), 1))
+    picks = ((starts + np.arange(block)) % days).reshape(_RESAMPLES, -1)[:, :days]
+    return np.array([np.bincount(row, minlength=days) for row in picks]) @ daily
+
+
+def summarize(backtest_hours: pd.DataFrame, settled: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """Rows of `backtest_summary`."""
+    names = ["settlement", "model", "policy"]
+    wide = backtest_hours.pivot(
+        index="interval_start", columns=names, values=["cost_usd", "order_mw"]
+    ).dropna()
+    if wide.empty:
+        raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
+    settled, days = settled.loc[wide.index], clock(wide.index, timezone).normalize()
+    daily = wide["cost_usd"].groupby(days).sum()
+    perfect = (settled["load_mw"] * settled["da_usd_per_mwh"]).groupby(days).sum().to_numpy()[:, None]
+    baseline = daily.reindex(
+        columns=[(settlement, "paper", "ols") for settlement, *_ in daily.columns]
+    ).to_numpy()
+    saved = baseline - daily.to_numpy()
+    low, high = np.quantile(
+        100 * _resampled_totals(saved) / np.abs(_resampled_totals(baseline)), [0.05, 0.95], axis=0
+    )
+    orders, load = wide["order_mw"].to_numpy(), settled[["load_mw"]].to_numpy()
+    return daily.columns.to_frame(index=False).assign(
+        hours=len(wide),
+        cost_usd=daily.sum().to_numpy(),
+        saving_percent=100 * saved.sum(axis=0) / np.abs(baseline.sum(axis=0)),
+        saving_low_percent=low,
+        saving_high_percent=high,
+        daily_cost_cvar_usd=tail_mean(daily.to_numpy()),
+        tail_risk_usd=tail_mean(daily.to_numpy() - perfect),
+        spot_share_percent=100 * np.maximum(load - orders, 0).sum(axis=0) / load.sum(),
+        no_order_percent=100 * (orders == 0).mean(axis=0),
+    )

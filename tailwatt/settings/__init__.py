@@ -1,0 +1,1 @@
+"""Every assumption, with its default, bounds and meaning."""

@@ -1,0 +1,84 @@
+"""The simulated `demo` market.
+
+Every random stream is drawn in time order from a fixed epoch, so a day's data is the same whenever it is asked for.
+"""
+
+from datetime import date
+
+import holidays
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from tailwatt.days import clock, day_start, hours_between
+from tailwatt.errors import TailwattError
+from tailwatt.market import BUILT_IN
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, TEMPERATURE, Readings
+
+EPOCH = date(1995, 1, 1)
+TIMEZONE = BUILT_IN["demo"].timezone
+_SEED = 2016
+
+
+def _stream(name: str) -> np.random.Generator:
+    return np.random.default_rng([_SEED, *name.encode()])
+
+
+def _wander(name: str, size: int, memory_hours: float) -> np.ndarray:
+    """A unit-variance AR(1) series with heavy-tailed steps."""
+    keep = np.exp(-1 / memory_hours)
+    steps = _stream(name).standard_t(5, size) * np.sqrt(0.6 * (1 - keep**2))
+    return lfilter([1.0], [1.0, -keep], steps)
+
+
+def _bump(hour: np.ndarray, peak: float, width: float) -> np.ndarray:
+    return np.exp(-0.5 * ((hour - peak) / width) ** 2)
+
+
+def simulate_hours(first: date, last: date) -> pd.DataFrame:
+    """Simulated hours of the local days from `first` to `last`, one column per series."""
+    if first < EPOCH:
+        raise TailwattError(f"The demo market starts on {EPOCH}.")
+    index = hours_between(EPOCH, last, TIMEZONE)
+    local, size = clock(index, TIMEZONE), len(index)
+    hour, season = local.hour.to_numpy(), 2 * np.pi * (local.dayofyear.to_numpy() - 20) / 365.25
+    days_off = pd.DatetimeIndex(list(holidays.country_holidays("US", years=range(EPOCH.year, last.year + 1))))
+    working = (local.dayofweek < 5) & ~local.normalize().isin(days_off)
+
+    normal = 12 - 12 * np.cos(season) + 4 * np.cos(2 * np.pi * (hour - 15) / 24)
+    expected = normal + 3.5 * _wander("weather", size, 70)
+    temperature = expected + 1.1 * _wander("weather error", size, 10)
+    activity = 0.74 + (0.13 + 0.12 * working) * _bump(hour, 12, 4.2) + 0.17 * _bump(hour, 19, 2.3)
+
+    def demand(degrees: np.ndarray) -> np.ndarray:
+        cooling, heating = np.logaddexp(0, (degrees - 20) / 2) * 2, np.logaddexp(0, (11 - degrees) / 2) * 2
+        return 9000 * activity * (1 + 0.034 * cooling + 0.013 * heating)
+
+    load_forecast = demand(expected)
+    load = demand(temperature) * np.exp(0.012 * _wander("load", size, 5))
+    fuel = np.exp(0.22 * _wander("fuel", size, 900))
+    renewables = (16 - 7 * np.cos(season - 1.2)) * _bump(hour, 12.5, 2.6) + 4 * _wander("wind", size, 20)
+
+    def price(megawatts: np.ndarray) -> np.ndarray:
+        return fuel * (13 + 25 * (megawatts / 9000) ** 3) - renewables
+
+    day_ahead = price(load_forecast) + 1.5 * _wander("day-ahead", size, 6)
+    scarce = _stream("spike times").random(size) < 0.004 * (load / 9000) ** 3
+    spikes = lfilter([1.0], [1.0, -0.4], scarce * 45 * (0.5 + _stream("spike sizes").pareto(2.5, size)))
+    real_time = price(load) - 1.2 + (2 + 0.1 * np.abs(day_ahead)) * _wander("real-time", size, 3) + spikes
+    columns = {
+        LOAD: load,
+        DA_PRICE: day_ahead,
+        RT_PRICE: np.clip(real_time, -150, 2000),
+        TEMPERATURE: temperature,
+        LOAD_FORECAST: load_forecast,
+    }
+    return pd.DataFrame(columns, index=index).loc[day_start(first, TIMEZONE) :].round(2)
+
+
+def simulate(first: date, last: date) -> Readings:
+    rows = simulate_hours(first, last).reset_index().melt("interval_start", var_name="series")
+    frame = rows.assign(
+        minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64")
+    )
+    return Readings("simulator", "simulated market", frame)

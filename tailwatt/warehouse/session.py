@@ -1,0 +1,86 @@
+"""Reading and replacing rows of declared tables on an open connection."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from tailwatt.warehouse.schema import Table
+
+Where = Mapping[str, Any]
+"""Columns, each with the value it must have, or a list or tuple of values it may have."""
+
+
+def _filter(where: Where) -> tuple[str, list[Any]]:
+    clauses, values = ["true"], []
+    for column, wanted in where.items():
+        options = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
+        clauses.append(f'"{column}" IN ({", ".join("?" * len(options))})' if options else "false")
+        values += options
+    return " AND ".join(clauses), values
+
+
+def _quoted(names: Sequence[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+class Session:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+
+    def query(self, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> pd.DataFrame:
+        rows = self.connection.sql(sql, params=parameters or None).to_arrow_table()
+        return rows.to_pandas(
+            date_as_object=False, types_mapper=lambda t: pd.ArrowDtype(t) if pa.types.is_nested(t) else None
+        )
+
+    def read(self, table: Table, where: Where, limit: int | None = None) -> pd.DataFrame:
+        """The matching rows, in the order of the table's key."""
+        condition, values = _filter(where)
+        sql = f"SELECT * FROM {table.name} WHERE {condition} ORDER BY {_quoted(table.key)}"
+        return self.query(sql if limit is None else f"{sql} LIMIT {limit}", values)
+
+    @contextmanager
+    def staged(self, frame: pd.DataFrame) -> Iterator[None]:
+        """Make `frame` visible to SQL as `staged`."""
+        self.connection.register("staged", pa.Table.from_pandas(frame, preserve_index=False))
+        try:
+            yield
+        finally:
+            self.connection.unregister("staged")
+
+    def append(self, table: Table, frame: pd.DataFrame) -> None:
+        if frame.empty:
+            return
+        if set(frame.columns) != set(table.names):
+            raise ValueError(f"{table.name}: expected columns {table.names}, found {list(frame.columns)}")
+        if frame.duplicated(list(table.key)).any():
+            raise ValueError(f"{table.name}: the key {table.key} is repeated")
+        with self.staged(frame):
+            self.connection.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM staged")
+
+    def delete(self, table: Table, where: Where) -> None:
+        condition, values = _filter(where)
+        self.connection.execute(f"DELETE FROM {table.name} WHERE {condition}", values)
+
+    def replace(self, table: Table, where: Where, frame: pd.DataFrame) -> None:
+        self.delete(table, where)
+        self.append(table, frame)
+
+    def counts(self, table: Table, where: Where, by_month: bool) -> dict[str, int]:
+        """How many rows match, for each month or (under "") for all."""
+        return dict(self._grouped(table, where, by_month, "count(*)"))
+
+    def digests(self, table: Table, where: Where, by_month: bool) -> dict[str, tuple[int, str]]:
+        """Like `counts`, with a hash of the rows that does not depend on their order."""
+        rows = self._grouped(table, where, by_month, f"count(*), sum(hash({_quoted(table.names)}))::VARCHAR")
+        return {key: (count, digest) for key, count, digest in rows}
+
+    def _grouped(self, table: Table, where: Where, by_month: bool, aggregates: str) -> list[Any]:
+        condition, values = _filter(where)
+        partition = "month::VARCHAR" if by_month else "''"
+        sql = f"SELECT {partition}, {aggregates} FROM {table.name} WHERE {condition} GROUP BY 1"
+        return self.connection.execute(sql, values).fetchall()

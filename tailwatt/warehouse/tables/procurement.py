@@ -1,0 +1,90 @@
+"""Tables of contract prices, reserves, bids and backtests."""
+
+from tailwatt.warehouse.schema import (
+    INTERVAL_START,
+    MARKET,
+    MODEL,
+    MONTH,
+    count,
+    flag,
+    number,
+    numbers,
+    table,
+    text,
+)
+
+SETTLEMENT = text("settlement", "`no_sellback` or `two_settlement`")
+POLICY = text("policy", "The rule that sets the order")
+
+CONTRACT_PRICES = table(
+    "contract_prices",
+    "One delivery hour under the `paper` model: the expected cost of the shortfall at each order size.",
+    [MARKET, INTERVAL_START],
+    [
+        numbers("orders_mw", "Zero, then the load's 99 quantiles"),
+        numbers("contract_prices_usd", "Expected spot cost of the load above each order"),
+        numbers("total_costs_usd", "That plus the order at the day-ahead price"),
+        number("expected_rt_usd_per_mwh", "Mean real-time price, under the cap"),
+        number("median_order_mw", "The median load"),
+        number("optimal_order_mw", "The order with the least total cost"),
+        flag("cap_matters", "True if the mean price would be over 1% higher, or infinite, with no cap"),
+        MONTH,
+    ],
+)
+
+RESERVE_RISK = table(
+    "reserve_risk",
+    "One delivery hour: the risk of the customary reserve, and the capacity that meets the target.",
+    [MARKET, MODEL, INTERVAL_START],
+    [
+        number("forecast_mw", "The point forecast: OLS for `paper`, the median for `operational`"),
+        number("margin_capacity_mw", "That plus the customary margin"),
+        number("loss_of_load_probability", "Chance that load exceeds that capacity"),
+        number("required_capacity_mw", "Capacity that meets the target probability"),
+        number("required_reserve_mw", "Its excess over the point forecast"),
+        number("load_mw", "Realised load"),
+        MONTH,
+    ],
+)
+
+RESERVE_SUMMARY = table(
+    "reserve_summary",
+    "One reserve rule: how often load exceeded it in the window.",
+    [MARKET, MODEL, text("rule", "`margin` or `required`")],
+    [
+        count("hours", "Hours with a realised load"),
+        number("mean_reserve_percent", "Mean reserve, as a share of the point forecast"),
+        number("expected_exceedances", "Hours that the model expected load to exceed it"),
+        count("exceedances", "Hours that it did"),
+        count("exceedance_days", "Days that those hours fell on"),
+    ],
+)
+
+BACKTEST_HOURS = table(
+    "backtest_hours",
+    "One hour of the window, bought under one policy and settled at the realised prices.",
+    [MARKET, MODEL, SETTLEMENT, POLICY, INTERVAL_START],
+    [
+        number("order_mw", "Bought day-ahead"),
+        number("load_mw", "Realised load"),
+        number("cost_usd", "The order plus the settlement of the difference"),
+        MONTH,
+    ],
+)
+
+BACKTEST_SUMMARY = table(
+    "backtest_summary",
+    "One policy over the hours of the window that every policy covers.",
+    [MARKET, MODEL, SETTLEMENT, POLICY],
+    [
+        count("hours", "Hours compared"),
+        number("cost_usd", "Total cost"),
+        number("saving_percent", "Against `ols` under the same settlement"),
+        number("saving_low_percent", "Lower end of its 90% block-bootstrap interval"),
+        number("saving_high_percent", "Upper end"),
+        number("daily_cost_cvar_usd", "Mean cost of the dearest 5% of days"),
+        number("tail_risk_usd", "Mean of the worst 5% of days, in cost above `perfect_load`"),
+        number("spot_share_percent", "Share of the energy bought in real time"),
+        number("no_order_percent", "Share of hours with no day-ahead order"),
+    ],
+)
