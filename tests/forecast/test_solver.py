@@ -37,7 +37,8 @@ def recomputed_objective(fit, regressors, target, slope_penalty, intercept_penal
 
 def cvxpy_objective(regressors, target, levels, slope_penalty, intercept_penalty, tie_below=0, tie_above=1):
     levels = np.asarray(levels)
-    design = np.column_stack([regressors, np.ones(len(target))])
+    means = regressors.mean(axis=0)  # Clarabel stops short of the optimum on columns far from zero
+    design = np.column_stack([regressors - means, np.ones(len(target))])
     coefficients = cp.Variable((len(levels), design.shape[1]))
     residuals = target[:, None] - design @ coefficients.T
     cost = cp.sum(cp.pos(residuals)) + cp.sum(residuals @ (levels - 1))
@@ -47,7 +48,7 @@ def cvxpy_objective(regressors, target, levels, slope_penalty, intercept_penalty
         for tied in (np.flatnonzero(levels <= tie_below), np.flatnonzero(levels >= tie_above)):
             constraints += [coefficients[j, :-1] == coefficients[tied[0], :-1] for j in tied[1:]]
     if len(levels) > 2:
-        cost += intercept_penalty * cp.sum_squares(cp.diff(coefficients[:, -1], 2))
+        cost += intercept_penalty * cp.sum_squares(cp.diff(coefficients @ np.append(-means, 1), 2))
     return cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL, canon_backend="SCIPY")
 
 
@@ -117,6 +118,53 @@ def test_constant_duplicate_collinear_and_unseen_columns_stay_bounded(slope, int
     assert not fit.slopes[:, -1].any()
     assert np.abs(fit.slopes).max() < 10
     assert fit.slopes[:, 0].mean() == pytest.approx(fit.slopes[:, 4].mean())
+
+
+@pytest.mark.parametrize(("slope", "intercept"), [(0, 0), (10, 0), (300, 1e3)])
+def test_rare_dummies_beside_a_calendar_year_match_cvxpy(slope, intercept):
+    base, target = simulate(rows=150)
+    day = np.arange(150)
+    weekdays = day[:, None] % 7 == np.arange(7)  # all seven, so they add up to the intercept
+    regressors = np.column_stack([weekdays, base, day == 3, day < 2, 2024 + day / 365])
+    assert_optimal(regressors, target, DECILES, penalties(slope, intercept))
+
+
+@pytest.mark.parametrize("groups", [1, 2, 7])
+def test_free_slopes_on_a_full_set_of_dummies_escape_the_intercept_penalty(groups):
+    base, target = simulate(rows=150)
+    regressors = np.column_stack([np.arange(150)[:, None] % groups == np.arange(groups), base + 2024])
+    options = penalties(0, 1e4)
+    fit = fit_quantiles(regressors, target, DECILES, **options)
+    unpenalised = cvxpy_objective(regressors, target, DECILES, 0, 0)
+    assert fit.converged
+    assert recomputed_objective(fit, regressors, target, **options) == pytest.approx(unpenalised, rel=1e-6)
+
+
+@pytest.mark.parametrize("intercept", [0, 1e8])
+def test_duplicate_dummies_stay_bounded_where_the_quantile_is_not_unique(intercept):
+    _, target = simulate(rows=60)
+    groups = np.arange(60)[:, None] % 5 == np.array([0, 0, 1, 2, 3, 4])
+    fit = assert_optimal(groups.astype(float), target, [0.25, 0.5, 0.75], penalties(0, intercept))
+    assert np.abs(fit.slopes).max() < 100
+
+
+def test_nearly_collinear_columns_fit_as_well_as_their_difference():
+    base, target = simulate(rows=200)
+    close = np.column_stack([base[:, :2], base[:, 0] + 1e-7 * base[:, 2]])
+    fit = fit_quantiles(close, target, DECILES, **penalties(0, 0))
+    assert fit.converged
+    assert fit.objective == pytest.approx(cvxpy_objective(base, target, DECILES, 0, 0), rel=1e-6)
+
+
+def test_failed_screening_is_followed_by_an_attempt_on_every_row(monkeypatch):
+    monkeypatch.setattr(interior, "_MAX_SCREENED_ITERATIONS", 8)
+    assert assert_optimal(*simulate(rows=300), DECILES, penalties()).iterations > 16
+
+
+def test_price_spikes_and_high_leverage_rows_match_cvxpy():
+    regressors, target = simulate(rows=400)
+    target[::37] *= 200
+    assert_optimal(np.exp(2 * regressors), target, DECILES, penalties(10, 10))
 
 
 def test_constant_target_is_its_own_quantile():

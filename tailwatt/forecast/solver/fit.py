@@ -1,16 +1,18 @@
 """The solver's entry point: from the caller's units to a well-scaled problem and back."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import qr
 
+from tailwatt.forecast.solver.design import RANK_TOLERANCE
 from tailwatt.forecast.solver.inputs import check_penalty, check_ties, checked_data, checked_levels
 from tailwatt.forecast.solver.interior import TOLERANCE, Solution, minimise
-from tailwatt.forecast.solver.lanes import Floats
+from tailwatt.forecast.solver.lanes import Floats, Indices
 
 _LEVEL_ROUNDING = 1e-12  # so that a computed level such as 0.1 + 0.2 is tied by tie_below=0.3
-_RANK_TOLERANCE = 1e-11
 _EXACT_FIT = 1e-14
 
 
@@ -31,6 +33,14 @@ class QuantileFit:
     converged: bool
 
 
+class _LeastSquares(NamedTuple):
+    plane: Floats  # the slopes, then the intercept
+    unidentified: Floats  # projects onto the coefficients that change no fitted value
+    unit_slopes: Floats  # slopes that give 1 on every row, or zeros if there are none
+    redundant: Indices  # columns that the others and the intercept can replace
+    leverages: Floats
+
+
 def fit_quantiles(
     regressors: ArrayLike,
     target: ArrayLike,
@@ -44,7 +54,8 @@ def fit_quantiles(
     """Fit all the levels at once, smoothing the coefficients from one level to the next.
 
     Minimises the pinball loss summed over rows and levels, plus `slope_penalty` times the squared first
-    differences of the slopes, plus `intercept_penalty` times the squared second differences of the intercepts.
+    differences of the slopes, plus `intercept_penalty` times the squared second differences of the
+    intercepts.
 
     Args:
         regressors: Shape (rows, n), without a column of ones; n may be 0.
@@ -62,21 +73,34 @@ def fit_quantiles(
     check_penalty("intercept_penalty", intercept_penalty)
     check_ties(tie_below, tie_above)
 
-    seen = matrix.any(axis=0)
+    seen = np.count_nonzero(matrix, axis=0) > 0
     matrix = matrix if seen.all() else matrix[:, seen]
     # Neither penalty sees a plane common to all levels, so taking one out leaves the problem unchanged.
-    plane, unidentified = _least_squares(matrix, vector)
+    plane, unidentified, unit_slopes, redundant, leverages = _least_squares(matrix, vector)
     residuals = vector - matrix @ plane[:-1] - plane[-1]
     scale = float(np.abs(residuals).mean())
+
+    # Free slopes that can add a constant escape the intercept penalty: fit without it, then let them.
+    escapes = slope_penalty == 0 and tie_below is None and tie_above is None and unit_slopes.any()
+    if escapes:
+        intercept_penalty = 0.0
+    # Without a slope penalty a redundant column adds nothing, and its slope would drift on rounding noise.
+    used = np.ones(len(plane), dtype=bool)
+    if slope_penalty == 0 and (intercept_penalty == 0 or not unit_slopes.any()):
+        used[redundant] = False
+
     if scale <= _EXACT_FIT * (np.abs(vector).max() + np.abs(matrix).max(axis=0) @ np.abs(plane[:-1])):
-        solution = Solution(np.zeros((len(grid), len(plane))), 0.0, 0.0, 0)
+        solution = Solution(np.zeros((len(grid), used.sum())), 0.0, 0.0, 0)
     else:
         stiffness = _stiffness(
-            grid, matrix.shape[1], slope_penalty * scale, intercept_penalty * scale, tie_below, tie_above
+            grid, used.sum() - 1, slope_penalty * scale, intercept_penalty * scale, tie_below, tie_above
         )
-        solution = minimise(matrix, residuals / scale, grid, stiffness)
+        solution = minimise(matrix[:, used[:-1]], residuals / scale, leverages, grid, stiffness)
 
-    coefficients = plane + scale * solution.coefficients
+    coefficients = np.tile(plane, (len(grid), 1))
+    coefficients[:, used] += scale * solution.coefficients
+    if escapes:
+        coefficients += np.outer(coefficients[:, -1], np.append(unit_slopes, -1))
     coefficients -= unidentified @ coefficients.mean(axis=0)
     slopes = np.zeros((len(grid), len(seen)))
     slopes[:, seen] = coefficients[:, :-1]
@@ -91,19 +115,26 @@ def fit_quantiles(
     )
 
 
-def _least_squares(regressors: Floats, target: Floats) -> tuple[Floats, Floats]:
-    """The least-squares coefficients, intercept last, and a projector onto those that change no fitted value."""
+def _least_squares(regressors: Floats, target: Floats) -> _LeastSquares:
     columns = regressors.shape[1]
     means, sizes = regressors.mean(axis=0), np.abs(regressors).max(axis=0)
-    triangle = np.linalg.qr(np.column_stack([(regressors - means) / sizes, target - target.mean()]), mode="r")
+    standardised = (regressors - means) / sizes
+    triangle = np.asarray(np.linalg.qr(np.column_stack([standardised, target - target.mean()]), mode="r"))
     left, singular, right = np.linalg.svd(triangle[:, :-1])
-    rank = int((singular > _RANK_TOLERANCE * np.sqrt(len(target))).sum())
+    rank = int((singular > RANK_TOLERANCE * np.sqrt(len(target))).sum())
     slopes = right[:rank].T @ (left[:, :rank].T @ triangle[:, -1] / singular[:rank]) / sizes
+    basis = standardised @ (right[:rank].T / singular[:rank])
+    leverages = np.einsum("ij,ij->i", basis, basis) + 1 / len(target)
 
     projector = np.zeros((columns + 1, columns + 1))
     projector[:-1, :-1] = right[rank:].T @ right[rank:] * sizes / sizes[:, None]
     projector[-1] = -means @ projector[:-1]
-    return np.append(slopes, target.mean() - means @ slopes), projector
+    shifts = right[rank:] @ (means / sizes)
+    adds_constant = np.linalg.norm(shifts) > np.sqrt(RANK_TOLERANCE)
+    unit_slopes = shifts @ right[rank:] / (sizes * (shifts @ shifts)) if adds_constant else np.zeros(columns)
+    redundant = qr(right[rank:], pivoting=True)[2][: columns - rank] if rank < columns else np.zeros(0, int)
+    plane = np.append(slopes, target.mean() - means @ slopes)
+    return _LeastSquares(plane, projector, unit_slopes, redundant, leverages)
 
 
 def _stiffness(
@@ -117,8 +148,11 @@ def _stiffness(
     """The penalty's second derivative in each increment, laid out as `chain` describes."""
     stiffness = np.zeros((len(levels), columns + 2))
     stiffness[1:, :columns] = 2 * slope_penalty
-    stiffness[:, columns] = np.inf
-    stiffness[2:, -1] = 2 * intercept_penalty
+    if intercept_penalty > 0 and len(levels) > 2:
+        stiffness[:, -2] = np.inf
+        stiffness[2:, -1] = 2 * intercept_penalty
+    else:
+        stiffness[:, -1] = np.inf
     if tie_below is not None:
         stiffness[1:][levels[1:] <= tie_below + _LEVEL_ROUNDING, :columns] = np.inf
     if tie_above is not None:

@@ -4,14 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailwatt.forecast.solver.cells import FIELDS, Cells, Design, advance, centre, correct, evaluate, predict
+from tailwatt.forecast.solver.cells import CHUNK, FIELDS, Cells, advance, centre, correct, evaluate, predict
 from tailwatt.forecast.solver.chain import Chain, factorise, integrate, new_chain, penalty_terms, solve
+from tailwatt.forecast.solver.design import Design, new_design
 from tailwatt.forecast.solver.lanes import LANES, Floats, aligned_zeros, kernel
+from tailwatt.forecast.solver.screening import screen
 
 TOLERANCE = 1e-7
 MAX_ITERATIONS = 200
-_FEASIBILITY = 1e-10
-T = np.array([0.3, 0.0, 0.99, 0, 0, 0, 0, 0.0])
+_MAX_SCREENED_ITERATIONS = 80
+_FEASIBILITY = 1e-9
+_STALLED = 1e-12  # a relative sum of products beyond which iterating gains nothing
+_FIRST_BARRIER = 0.3
+_STEP_SHARE = 0.99  # of the way to the boundary
+_SCREENING_GAP = 0.05  # any earlier, and high-leverage rows are often set aside wrongly
 
 
 class Solution(NamedTuple):
@@ -29,32 +35,43 @@ class _Workspace(NamedTuple):
     centring: Floats
     direction: Floats
     coefficients: Floats
+    folded: Floats
 
 
-def minimise(regressors: Floats, target: Floats, levels: Floats, stiffness: Floats) -> Solution:
-    """Solve for a target that is a least-squares residual with mean absolute value 1."""
-    design = _compress(regressors, target)
+def minimise(
+    regressors: Floats, target: Floats, leverages: Floats, levels: Floats, stiffness: Floats
+) -> Solution:
+    """Solve for a target that is a least-squares residual with mean absolute value 1.
+
+    If screening sets a wrong row aside the certificate fails, and a second attempt keeps every row.
+    """
+    design, basis = new_design(regressors, target, leverages)
     cells = _new_cells(levels, len(target))
-    chain = new_chain(stiffness)
-    blocks, columns = len(cells.levels), regressors.shape[1] + 1
+    chain = new_chain(stiffness, means=-basis[: regressors.shape[1], -1])
+    blocks, columns = len(cells.levels), design.first_dense + design.dense.shape[1]
     work = _Workspace(
         np.zeros_like(stiffness),
         np.zeros_like(stiffness),
         aligned_zeros(blocks, columns, columns, LANES),
-        *(aligned_zeros(blocks, columns, LANES) for _ in range(4)),
+        *(aligned_zeros(blocks, columns, LANES) for _ in range(5)),
     )
-    _start(design, cells, chain, work)
-    objective, gap, iterations = _iterate(design, cells, chain, work, MAX_ITERATIONS, T)
-    coefficients = work.coefficients.transpose(0, 2, 1).reshape(-1, columns)[: len(levels)]
-    return Solution(coefficients, objective, gap, iterations)
-
-
-def _compress(regressors: Floats, target: Floats) -> Design:
-    matrix = np.column_stack([regressors, np.ones(len(target))])
-    present = matrix != 0
-    starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
-    columns = np.flatnonzero(present) % matrix.shape[1]
-    return Design(starts, columns, matrix[present], target, np.abs(matrix).sum(axis=0))
+    # The least-squares plane stands until an attempt beats it, so a breakdown still leaves a finite fit.
+    best = np.zeros_like(work.coefficients)
+    best_objective = float(levels.sum() * target.sum() - len(levels) * target[target < 0].sum())
+    best_bound, total_iterations = 0.0, 0
+    for screening in (True, False):
+        _start(design, cells, chain, work)
+        limit = min(MAX_ITERATIONS, _MAX_SCREENED_ITERATIONS) if screening else MAX_ITERATIONS
+        objective, bound, iterations = _iterate(design, cells, chain, work, limit, screening)
+        total_iterations += iterations
+        best_bound = max(best_bound, bound)
+        if objective < best_objective:
+            best, best_objective = work.coefficients.copy(), objective
+        gap = max(1 - best_bound / best_objective, 0.0)
+        if gap <= TOLERANCE:
+            break
+    coefficients = best.transpose(0, 2, 1).reshape(-1, columns)[: len(levels)]
+    return Solution(coefficients @ basis, best_objective, gap, total_iterations)
 
 
 def _new_cells(levels: Floats, rows: int) -> Cells:
@@ -64,10 +81,10 @@ def _new_cells(levels: Floats, rows: int) -> Cells:
     return Cells(
         padded,
         (lanes < len(levels)).astype(float),
-        (4 * padded * (1 - padded)) ** T[1],
         np.full(blocks, rows),
         np.tile(np.arange(rows), (blocks, 1)),
         aligned_zeros(blocks, rows, FIELDS, LANES),
+        aligned_zeros(CHUNK, LANES),
     )
 
 
@@ -75,65 +92,63 @@ def _start(design: Design, cells: Cells, chain: Chain, work: _Workspace) -> None
     """Start from zero slopes and the target's quantiles, smoothed as the intercept penalty asks."""
     rows = len(design.target)
     curvature = rows * cells.levels * (1 - cells.levels)
-    work.gram.fill(0.0)
-    work.force.fill(0.0)
-    work.increments.fill(0.0)
-    work.gram[:, -1, -1] = curvature
-    work.force[:, -1] = curvature * np.sort(design.target)[(cells.levels * rows).astype(int)]
+    cells.counts.fill(rows)
+    for array in work:
+        array.fill(0.0)
+    intercept = len(design.column_norms) - 1
+    work.gram[:, intercept, intercept] = curvature
+    work.force[:, intercept] = curvature * np.sort(design.target)[(cells.levels * rows).astype(int)]
+    chain = chain._replace(stiffness=chain.stiffness.copy())
+    chain.stiffness[:, :intercept] = np.inf
     factorise(chain, work.gram)
     solve(chain, work.force, work.increments, work.step)
     work.increments[:] = work.step
-    integrate(work.increments, work.coefficients)
-    centre(design, cells, work.coefficients, T[0])
+    integrate(chain, work.increments, work.coefficients)
+    centre(design, cells, work.coefficients, _FIRST_BARRIER)
 
 
 @kernel
 def _iterate(
-    design: Design, cells: Cells, chain: Chain, work: _Workspace, max_iterations: int, T: Floats
+    design: Design, cells: Cells, chain: Chain, work: _Workspace, max_iterations: int, screening: bool
 ) -> tuple[float, float, int]:
-    """Returns the objective at `work.coefficients`, its relative duality gap and the iterations taken."""
-    increments, step, gram, force, centring, direction, coefficients = work
-    primal_length = dual_length = bound = 0.0
+    """Returns the objective at `work.coefficients`, a lower bound on the optimum and the iterations taken."""
+    increments, step, gram, force, centring, direction, coefficients, folded = work
+    length = bound = folded_loss = 0.0
     iteration = 0
     while True:
-        products, loss = advance(design, cells, primal_length, dual_length, gram, force)
-        exhausted = iteration == max_iterations or not products > 1e-6 * TOLERANCE * loss
-        if exhausted or products < 2 * TOLERANCE * loss:
-            integrate(increments, coefficients)
+        products, loss, pairs = advance(design, cells, length, gram, force)
+        _add_scaled(force, folded, 1.0)
+        progress = products / (loss + folded_loss)
+        exhausted = iteration >= max_iterations or not progress > _STALLED
+        if exhausted or progress < TOLERANCE:
+            integrate(chain, increments, coefficients)
             loss, dual_value = evaluate(design, cells, coefficients, centring)
             penalty, conjugate, infeasibility = penalty_terms(
-                chain.stiffness, increments, centring, design.column_norms
+                chain, increments, centring, design.column_norms
             )
             if infeasibility < _FEASIBILITY:
                 bound = max(bound, dual_value - conjugate)
-            gap = 1 - bound / (loss + penalty)
-            if exhausted or gap <= TOLERANCE:
-                return loss + penalty, max(gap, 0.0), iteration
+            if exhausted or 1 - bound / (loss + penalty) <= TOLERANCE:
+                return loss + penalty, bound, iteration
 
         factorise(chain, gram)
         solve(chain, force, increments, step)
-        integrate(step, direction)
-        _, _, change = predict(design, cells, direction, force, centring)
+        integrate(chain, step, direction)
+        length, curvature = predict(design, cells, direction, force, centring)
 
-        shares = 0.0
-        for block in range(len(force)):
-            for lane in range(LANES):
-                shares += 2 * cells.counts[block] * cells.shares[block, lane] * cells.real[block, lane]
-        barrier = min(1 + change / products, 1.0) ** 3 * products / shares
-        _add_scaled(force.reshape(-1), centring.reshape(-1), barrier)
+        shrinkage = min(1 - length + length * length * curvature / products, 1.0)
+        barrier = shrinkage**3 * products / pairs
+        _add_scaled(force, centring, barrier)
         solve(chain, force, increments, step)
-        integrate(step, direction)
-        primal_length, dual_length = correct(design, cells, direction, barrier)
-        primal_length, dual_length = min(1.0, T[2] * primal_length), min(1.0, T[2] * dual_length)
-        if T[3]:
-            primal_length = dual_length = min(primal_length, dual_length)
-        if T[4]:
-            print(iteration, products / loss, primal_length, dual_length, cells.counts.sum())
-        _add_scaled(increments.reshape(-1), step.reshape(-1), primal_length)
+        integrate(chain, step, direction)
+        length = min(1.0, _STEP_SHARE * correct(design, cells, direction, barrier))
+        _add_scaled(increments, step, length)
+        if screening and progress < _SCREENING_GAP:
+            folded_loss += screen(design, cells, products / pairs, folded)
         iteration += 1
 
 
 @kernel
 def _add_scaled(total: Floats, addend: Floats, factor: float) -> None:
-    for i in range(len(total)):
-        total[i] += factor * addend[i]
+    for i in range(total.size):
+        total.flat[i] += factor * addend.flat[i]

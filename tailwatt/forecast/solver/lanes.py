@@ -2,7 +2,7 @@
 
 The solver's inner loops are too short for the auto-vectoriser. LLVM lowers this type to whatever the
 processor has (AVX-512, AVX2, NEON or scalars). Indexing is not bounds-checked. Numba's cache does not
-notice edits to this file: delete the package's `__pycache__` after one.
+notice an edit to a function called from another file: delete this package's `__pycache__` after one.
 """
 
 import operator
@@ -20,7 +20,10 @@ LANES = 8
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+# Kernels allocate nothing, so they can do without numba's reference counting.
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
+inlined: Any = njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
@@ -63,6 +66,16 @@ def _load(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8, typ=_VECTOR)
+
+    return _lanes(array, index), generate
+
+
+def _pick(_: Any, array: Any, index: Any) -> Any:
+    """One element of an array in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), _VECTOR.element.as_pointer())
+        return _widen(context, builder, builder.load(address, typ=_VECTOR.element), types.float64)
 
     return _lanes(array, index), generate
 
@@ -149,6 +162,7 @@ _define_operator("fmul", operator.mul)
 _define_operator("fdiv", operator.truediv)
 
 load: Any = intrinsic(_load)
+pick: Any = intrinsic(_pick)
 store: Any = intrinsic(_store)
 accumulate: Any = intrinsic(_accumulate)
 spread: Any = intrinsic(_spread)
