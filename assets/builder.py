@@ -62,15 +62,11 @@ class Builder:
         with self.home.warehouse.writing() as session:
             ledger = self._ledger(session, name)
             market = ledger.scope.market
-            market = market.with_window(
-                start or market.window_start, end if start else end or market.window_end
-            )
+            market = market.with_window(start or market.window_start, end if start else end or market.window_end)
             save_market(session, market)
             for step in steps:
                 built = {month: ledger.built(step, month) for month in ledger.built_months(step)}
-                other = [
-                    month for month, p in built.items() if p and p.window != step.window_key(market, month)
-                ]
+                other = [month for month, p in built.items() if p and p.window != step.window_key(market, month)]
                 self._delete(session, step, name, other)
             self.home.list_markets(list(read_markets(session).values()))
         return market
@@ -79,9 +75,7 @@ class Builder:
         if months:
             for table in step.tables:
                 session.delete(table, step.owned(table, market) | ({"month": months} if step.monthly else {}))
-            session.delete(
-                PARTITIONS, {"asset": step.key(market), "partition": list(map(partition_key, months))}
-            )
+            session.delete(PARTITIONS, {"asset": step.key(market), "partition": list(map(partition_key, months))})
 
     def build(self, step: Step, market: str, months: list[date], force: bool = False) -> list[date]:
         """Rebuild those of `months` that are out of date, and say which they were."""
@@ -91,9 +85,7 @@ class Builder:
             with self.home.warehouse.reading() as session:
                 ledger = self._ledger(session, market)
                 stale = [
-                    m
-                    for m in months[offset : offset + _MONTHS_AT_ONCE]
-                    if force or not ledger.is_current(step, m)
+                    m for m in months[offset : offset + _MONTHS_AT_ONCE] if force or not ledger.is_current(step, m)
                 ]
                 inputs = self._read(session, ledger, step, stale)
             results = []

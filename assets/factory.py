@@ -24,9 +24,7 @@ def monthly_partitions(market: Market, months: list[date]) -> dg.MonthlyPartitio
     """Covers `months`, the open month and the next, to which tomorrow's bid belongs on a month's last day."""
     now = month_of(today(market.timezone))
     ahead = len(months_between(now, max([*months, add_months(now, 1)])))
-    return dg.MonthlyPartitionsDefinition(
-        str(min([*months, now])), timezone=market.timezone, end_offset=ahead
-    )
+    return dg.MonthlyPartitionsDefinition(str(min([*months, now])), timezone=market.timezone, end_offset=ahead)
 
 
 def _dependency(step: Step, need: Need, market: Market) -> dg.AssetDep:
@@ -37,9 +35,7 @@ def _dependency(step: Step, need: Need, market: Market) -> dg.AssetDep:
     )
 
 
-def _catch_up(
-    context: dg.AssetExecutionContext, builder: Builder, step: Step, market: str, months: list[date]
-) -> None:
+def _catch_up(context: dg.AssetExecutionContext, builder: Builder, step: Step, market: str, months: list[date]) -> None:
     """Build whatever is missing or stale upstream, so that an asset launched alone is never built on old rows."""
     if step.windowed:
         builder.set_window(market, None, None, ())
@@ -60,9 +56,7 @@ def _results(
     with builder.home.warehouse.reading() as session:
         limit = PREVIEW_ROWS if step.monthly and not step.headline else None
         frames = [session.read(step.tables[0], step.owned(step.tables[0], market) | span, limit)]
-        frames += [
-            session.read(table, step.owned(table, market) | span, PREVIEW_ROWS) for table in step.tables[1:]
-        ]
+        frames += [session.read(table, step.owned(table, market) | span, PREVIEW_ROWS) for table in step.tables[1:]]
         counts = [session.counts(table, step.owned(table, market), step.monthly) for table in step.tables]
     for table, rows, count in zip(step.tables, frames, counts, strict=True):
         key = dg.AssetKey(step.path(market, table))
@@ -76,9 +70,7 @@ def _results(
             context.add_asset_metadata(own, asset_key=key, partition_key=str(month))
         yield dg.MaterializeResult(asset_key=key, metadata=metadata)
     for check in step.checks:
-        passed, verdict = (
-            check.judge(frames[0], ledger.scope) if len(frames[0]) else (False, f"Not tested. {notes}")
-        )
+        passed, verdict = check.judge(frames[0], ledger.scope) if len(frames[0]) else (False, f"Not tested. {notes}")
         yield dg.AssetCheckResult(
             asset_key=step.path(market),
             check_name=check.name,
@@ -106,9 +98,7 @@ def step_asset(step: Step, market: Market, partitions: dg.MonthlyPartitionsDefin
             for table in step.tables
         ],
         check_specs=[
-            dg.AssetCheckSpec(
-                check.name, asset=dg.AssetKey(step.path(market.name)), description=check.description
-            )
+            dg.AssetCheckSpec(check.name, asset=dg.AssetKey(step.path(market.name)), description=check.description)
             for check in step.checks
         ],
         backfill_policy=dg.BackfillPolicy.single_run() if step.monthly else None,

@@ -33,9 +33,7 @@ def _cell(value: object) -> str:
 
 def preview(rows: pd.DataFrame) -> dg.MetadataValue:
     """The first rows, without the list and map columns."""
-    shown = rows.head(PREVIEW_ROWS)[
-        [name for name, kind in rows.dtypes.items() if not isinstance(kind, pd.ArrowDtype)]
-    ]
+    shown = rows.head(PREVIEW_ROWS)[[name for name, kind in rows.dtypes.items() if not isinstance(kind, pd.ArrowDtype)]]
     lines = [
         list(shown.columns),
         ["---"] * shown.shape[1],

@@ -76,9 +76,7 @@ def _quantile_models(inputs: Inputs) -> pd.DataFrame:
 
 def note_unconverged(models: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
     if not models["converged"].all():
-        inputs.notes.append(
-            "Some fits did not converge: see `converged` and `duality_gap` in quantile_models."
-        )
+        inputs.notes.append("Some fits did not converge: see `converged` and `duality_gap` in quantile_models.")
     return models
 
 

@@ -39,9 +39,7 @@ class Ledger:
         return self.partitions.get((step.key(self.scope.market.name), partition_key(month)))
 
     def built_months(self, step: Step) -> list[date]:
-        return [
-            month for month in (self.scope.months if step.monthly else [WHOLE]) if self.built(step, month)
-        ]
+        return [month for month in (self.scope.months if step.monthly else [WHOLE]) if self.built(step, month)]
 
     def months_of(self, need: Need, month: date) -> list[date]:
         if not need.step.monthly:
@@ -58,18 +56,13 @@ class Ledger:
             [getattr(scope.settings, section).model_dump_json() for section in step.settings],
             step.window_key(scope.market, month),
             str(min(scope.horizon, month_end(month))) if step.to_horizon else "",
-            [
-                [(p.partition, p.output_hash) for p in self.upstream(need, month) if p.rows]
-                for need in step.needs
-            ],
+            [[(p.partition, p.output_hash) for p in self.upstream(need, month) if p.rows] for need in step.needs],
         ]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
     def is_current(self, step: Step, month: date) -> bool:
         built = self.built(step, month)
-        return step.compute is None or (
-            built is not None and built.input_hash == self.input_hash(step, month)
-        )
+        return step.compute is None or (built is not None and built.input_hash == self.input_hash(step, month))
 
     def needed(self, wanted: Mapping[Step, Iterable[date]]) -> Plan:
         order = upstream_first(wanted)

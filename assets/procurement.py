@@ -44,9 +44,7 @@ CONTRACT_PRICES = Step(
 def _paper_reserve_risk(inputs: Inputs) -> pd.DataFrame:
     models = models_from_rows(inputs.require(paper.QUANTILE_MODELS))[LOAD]
     data, load = load_distribution(models, paper.window_data(inputs))
-    ols = inputs.require(paper.OLS_FORECASTS).set_index("interval_start")["load_mw"][
-        data.rows["interval_start"]
-    ]
+    ols = inputs.require(paper.OLS_FORECASTS).set_index("interval_start")["load_mw"][data.rows["interval_start"]]
     risk = reserves.reserve_risk(
         replace(load, values=load.values + np.log(BASE_MW)),
         by_hour(models, "right_exceedance_share", data.hours),
@@ -81,9 +79,7 @@ def _reserve_summary(risk: Step) -> Step:
         model=risk.model,
         windowed=True,
         settings=("reserve",),
-        headline=lambda rows: {
-            f"hours over the {row.rule} capacity": row.exceedances for row in rows.itertuples()
-        },
+        headline=lambda rows: {f"hours over the {row.rule} capacity": row.exceedances for row in rows.itertuples()},
     )
 
 
@@ -97,17 +93,13 @@ def _charge(inputs: Inputs) -> float:
 
 def _ols_backtest(inputs: Inputs) -> pd.DataFrame:
     orders = {"ols": inputs.require(paper.OLS_FORECASTS).set_index("interval_start")["load_mw"]}
-    return pd.concat(
-        backtest.backtest(orders, _settled(inputs), way, _charge(inputs)) for way in backtest.SETTLEMENTS
-    )
+    return pd.concat(backtest.backtest(orders, _settled(inputs), way, _charge(inputs)) for way in backtest.SETTLEMENTS)
 
 
 def _paper_backtest(inputs: Inputs) -> pd.DataFrame:
     prices, settled = inputs.require(CONTRACT_PRICES).set_index("interval_start"), _settled(inputs)
     orders = {"median": prices["median_order_mw"], "optimal": prices["optimal_order_mw"]}
-    return backtest.backtest(
-        orders | backtest.yardsticks(settled), settled, backtest.NO_SELLBACK, _charge(inputs)
-    )
+    return backtest.backtest(orders | backtest.yardsticks(settled), settled, backtest.NO_SELLBACK, _charge(inputs))
 
 
 OLS_BACKTEST = Step(
@@ -143,9 +135,7 @@ def _backtest_summary(inputs: Inputs) -> pd.DataFrame:
 
 def _savings(summary: pd.DataFrame) -> dict[str, float]:
     chosen = summary[summary["policy"].isin(["optimal", "risk_neutral", "hedged"])]
-    return {
-        f"{row.policy} saves under {row.settlement}, %": row.saving_percent for row in chosen.itertuples()
-    }
+    return {f"{row.policy} saves under {row.settlement}, %": row.saving_percent for row in chosen.itertuples()}
 
 
 BACKTEST_SUMMARY = Step(

@@ -36,9 +36,7 @@ class Days(dg.Config):
     last_day: str | None = None
 
 
-def new_readings(
-    builder: Builder, market: Market, first: date | None, last: date | None
-) -> Iterable[list[Readings]]:
+def new_readings(builder: Builder, market: Market, first: date | None, last: date | None) -> Iterable[list[Readings]]:
     """What the market's own source has for those days."""
     if not market.simulated:
         raise TailwattError(
@@ -58,17 +56,13 @@ def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
 
     @dg.multi_asset(
         name=f"{market.name}__raw",
-        specs=[
-            asset_spec(raw.path(market.name), raw.tables[0], "ingest", market, deps=[source]) for raw in RAW
-        ],
+        specs=[asset_spec(raw.path(market.name), raw.tables[0], "ingest", market, deps=[source]) for raw in RAW],
         required_resource_keys={"builder", "delivery"},
     )
     def store(context: dg.AssetExecutionContext, config: Days) -> Iterator[dg.MaterializeResult]:
         builder: Builder = context.resources.builder
         delivery: Delivery = context.resources.delivery
-        first, last = (
-            date.fromisoformat(day) if day else None for day in (config.first_day, config.last_day)
-        )
+        first, last = (date.fromisoformat(day) if day else None for day in (config.first_day, config.last_day))
         for batch in delivery.batches or new_readings(builder, market, first, last):
             with builder.home.warehouse.writing() as session:
                 delivery.taken += store_readings(session, market, batch, delivery.location_chosen)

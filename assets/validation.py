@@ -35,9 +35,7 @@ def _steps(forecasts: Step) -> tuple[Step, ...]:
                 "hours passing": tests["passed"].sum(),
                 "mean statistic": tests["statistic"].mean(),
             },
-            checks=(
-                Check("chi_square", "At most two hours fail the 10×10 test at the 99% level.", _calibrated),
-            ),
+            checks=(Check("chi_square", "At most two hours fail the 10×10 test at the 99% level.", _calibrated),),
         ),
         Step(
             (tables.CALIBRATION_PLOTS,),

@@ -27,7 +27,7 @@ def settings_page() -> str:
     return (
         f"{GENERATED}\n# Settings\n\n"
         "Settings live in `tailwatt.toml` in the home folder, which starts as the file below. An unknown key or an\n"
-        "impossible value stops every command with a message. After a change, the next run rebuilds what depends on it.\n\n"
+        "impossible value stops every command. After a change, the next run rebuilds what depends on it.\n\n"
         f"```toml\n{template()}```\n"
     )
 

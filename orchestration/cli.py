@@ -14,9 +14,7 @@ from tailwatt.errors import TailwattError
 if TYPE_CHECKING:
     from tailwatt.home import Home
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 class Model(StrEnum):
@@ -46,15 +44,9 @@ HomeOption = Annotated[
         help="The folder for everything. Default: $TAILWATT_HOME, else ./tailwatt-home.",
     ),
 ]
-MarketOption = Annotated[
-    str, typer.Option("--market", metavar="M", help="pjm, caiso, demo, or a name of your own.")
-]
-FromOption = Annotated[
-    date | None, typer.Option("--from", parser=_day, metavar="DAY", help="First local day.")
-]
-ToOption = Annotated[
-    date | None, typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, included.")
-]
+MarketOption = Annotated[str, typer.Option("--market", metavar="M", help="pjm, caiso, demo, or a name of your own.")]
+FromOption = Annotated[date | None, typer.Option("--from", parser=_day, metavar="DAY", help="First local day.")]
+ToOption = Annotated[date | None, typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, included.")]
 
 
 def _home(path: Path | None) -> "Home":
@@ -80,9 +72,7 @@ def demo(home: HomeOption = None) -> None:
 
 @app.command("import")
 def import_(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Each is recognised by its content.")
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Each is recognised by its content.")],
     market: MarketOption,
     timezone: Annotated[
         str | None, typer.Option(metavar="TZ", help="Declares a new market, as in America/Chicago.")
@@ -90,9 +80,7 @@ def import_(
     location: Annotated[
         str | None, typer.Option(metavar="L", help="The node or area to take from a file with several.")
     ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")
-    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="Day or month first, likewise.")] = None,
     home: HomeOption = None,

@@ -69,9 +69,7 @@ def run(
     steps = graph.select(selection, model)
     names = [name] if name else [market.name for market in stored_markets(home).values() if market.first_day]
     if not names:
-        raise TailwattError(
-            "There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`."
-        )
+        raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
     for each in names:
         with pipeline_for(home) as pipeline:
             market = pipeline.builder.set_window(each, start, end, graph.STEPS)

@@ -13,9 +13,7 @@ from tailwatt.home import Home
 def build_definitions(home: Home) -> dg.Definitions:
     assets = []
     for market in home.listed_markets():
-        partitions = monthly_partitions(
-            market, [month_of(day) for day in (market.first_day, market.last_day) if day]
-        )
+        partitions = monthly_partitions(market, [month_of(day) for day in (market.first_day, market.last_day) if day])
         assets += [*raw_assets(market), *(step_asset(step, market, partitions) for step in STEPS)]
     return dg.Definitions(
         assets=assets,

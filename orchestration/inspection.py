@@ -26,9 +26,7 @@ def sql(home: Home, query: str, as_csv: bool) -> None:
             raise TailwattError(f"The query failed (the warehouse is opened read-only).\n{error}") from None
     shown = table if as_csv else table.slice(0, _SHOWN_ROWS)
     rows = (
-        row
-        for part in shown.to_batches(10_000)
-        for row in zip(*(c.to_pylist() for c in part.columns), strict=True)
+        row for part in shown.to_batches(10_000) for row in zip(*(c.to_pylist() for c in part.columns), strict=True)
     )
     if as_csv:
         write_csv(sys.stdout, table.column_names, rows)
@@ -69,7 +67,8 @@ def status(home: Home) -> None:
         if market.window_start:
             assets = built.loc[built["market"] == market.name, "assets"].sum()
             say(
-                f"Evaluation window: {market.window_start} to {market.window_end or 'the newest data'}; {assets} assets hold rows."
+                f"Evaluation window: {market.window_start} to {market.window_end or 'the newest data'}; "
+                f"{assets} assets hold rows."
             )
         else:
             say(f"Not run yet. Next: tailwatt run --market {market.name}")

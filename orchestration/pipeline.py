@@ -48,9 +48,7 @@ class Pipeline:
         dg.materialize(
             assets,
             instance=self.instance,
-            resources={
-                name: dg.ResourceDefinition.hardcoded_resource(value) for name, value in given.items()
-            },
+            resources={name: dg.ResourceDefinition.hardcoded_resource(value) for name, value in given.items()},
             run_config=_QUIET | {"ops": ops},
             tags=tags,
         )
@@ -68,11 +66,7 @@ class Pipeline:
             stale = dict(ledger.plan(wanted))
             if force:
                 stale |= {step: sorted({*stale.get(step, ()), *months}) for step, months in wanted.items()}
-            plan = [
-                (step, stale[step])
-                for step in upstream_first(wanted)
-                if step in stale and step not in finished
-            ]
+            plan = [(step, stale[step]) for step in upstream_first(wanted) if step in stale and step not in finished]
             if not plan:
                 return
             steps = [step for step, _ in takewhile(lambda entry: entry[1] == plan[0][1], plan)]  # noqa: B023

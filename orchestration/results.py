@@ -26,10 +26,10 @@ def show_taken(batch: list[Readings], taken: list[Taken]) -> None:
     for t in taken:
         if t.partial_hours:
             left_out.append(
-                f"{t.source}: {t.partial_hours:,} hours of {t.series} lack some intervals, and count only once they are whole"
+                f"{t.source}: Left out {t.partial_hours:,} hours of {t.series} until their other intervals come."
             )
         if t.outranked:
-            left_out.append(f"{t.source}: {t.outranked:,} readings are older versions of ones already stored")
+            left_out.append(f"{t.source}: Left out {t.outranked:,} readings: later versions are stored.")
     _show_list("Left out", left_out)
     if not any(t.new or t.revised for t in taken):
         say("Nothing changed: all of this was already stored.")
@@ -76,9 +76,7 @@ def _reserves(rows: pd.DataFrame, scope: Scope) -> None:
 
 def _pooled(rows: pd.DataFrame, scope: Scope) -> None:
     r = rows.iloc[0]
-    say(
-        f"Pooled load model on {r.observations:,} hours: tail rates {r.left_tail_rate:.1f} (left), {r.right_tail_rate:.1f} (right)"
-    )
+    say(f"Pooled load model: tail rates {r.left_tail_rate:.1f} (left) and {r.right_tail_rate:.1f} (right)")
 
 
 def _plain(rows: pd.DataFrame, scope: Scope) -> None:
@@ -112,7 +110,5 @@ def show_results(builder: Builder, market: str, built: Plan) -> None:
             verdicts[bool(passed)].append(f"{step.model}: {verdict}" if step.model else verdict)
     _show_list("Checks passed", verdicts[True])
     _show_list("Warnings", verdicts[False], "yellow")
-    notes = [
-        p.note for step, months in built for month in months if (p := ledger.built(step, month)) and p.note
-    ]
+    notes = [p.note for step, months in built for month in months if (p := ledger.built(step, month)) and p.note]
     _show_list("Notes", [line for note in notes for line in note.splitlines()])

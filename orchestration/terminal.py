@@ -14,9 +14,7 @@ from rich.table import Table
 
 
 def _console(stream: TextIO) -> Console:
-    return Console(
-        file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 100_000
-    )
+    return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 100_000)
 
 
 def printable(text: object) -> str:

@@ -20,9 +20,7 @@ HOST = "127.0.0.1"
 
 def _shape(home: Home) -> object:
     """Whatever the definitions are made from."""
-    markets = [
-        (market.name, market.first_day and month_of(market.first_day)) for market in home.listed_markets()
-    ]
+    markets = [(market.name, market.first_day and month_of(market.first_day)) for market in home.listed_markets()]
     return markets, (home.path / "tailwatt.toml").stat().st_mtime
 
 

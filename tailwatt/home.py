@@ -34,9 +34,7 @@ class Home:
         except OSError as error:
             raise TailwattError(f"Cannot use {self.path} as the home folder: {error.strerror}.") from None
         self._settings = read_settings(settings_file)
-        self.warehouse = Warehouse(
-            self.path / "warehouse.duckdb", self.settings().operation.lock_wait_seconds
-        )
+        self.warehouse = Warehouse(self.path / "warehouse.duckdb", self.settings().operation.lock_wait_seconds)
 
     def settings(self, market: str | None = None) -> Settings:
         return self._settings.get(market, self._settings[None])
@@ -56,10 +54,6 @@ class Home:
         listing = self.path / "markets.json"
         markets = dict(BUILT_IN)
         for row in json.loads(listing.read_text()) if listing.exists() else []:
-            days = {
-                k: date.fromisoformat(v)
-                for k, v in row.items()
-                if v and k.endswith(("_day", "_start", "_end"))
-            }
+            days = {k: date.fromisoformat(v) for k, v in row.items() if v and k.endswith(("_day", "_start", "_end"))}
             markets[row["name"]] = Market(**(row | days))
         return list(markets.values())

@@ -55,9 +55,7 @@ class Market:
             known = replace(self, last_day=max(first, min(last, end or last)))
             start = known.window[0]
         if end and end < start:
-            raise TailwattError(
-                f"The window would end on {end}, before its start on {start}. Check --from and --to."
-            )
+            raise TailwattError(f"The window would end on {end}, before its start on {start}. Check --from and --to.")
         if start > last + DAY or start < first:
             raise TailwattError(
                 f"The window would start on {start}, but '{self.name}' has data from {first} to {last}. "
@@ -93,7 +91,5 @@ def declare(name: str, timezone: str | None, stored: Market | None) -> Market:
     if timezone is None:
         raise TailwattError(f"Market '{name}' is new. Declare it with --timezone, such as America/New_York.")
     if timezone not in zoneinfo.available_timezones():
-        raise TailwattError(
-            f"{timezone!r} is not a time zone. Use an IANA name, such as America/New_York or UTC."
-        )
+        raise TailwattError(f"{timezone!r} is not a time zone. Use an IANA name, such as America/New_York or UTC.")
     return Market(name, timezone)

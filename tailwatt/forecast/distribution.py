@@ -59,9 +59,7 @@ class Distribution:
         rise, raw_rise = np.diff(capped, axis=1), np.diff(raw, axis=1)
         under_cap = np.divide(rise, raw_rise, out=np.ones_like(rise), where=raw_rise > 0)
         heights = np.exp(capped)
-        body = (under_cap * heights[:, :-1] * exprel(rise) + (1 - under_cap) * heights[:, 1:]) @ np.diff(
-            self.levels
-        )
+        body = (under_cap * heights[:, :-1] * exprel(rise) + (1 - under_cap) * heights[:, 1:]) @ np.diff(self.levels)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             still_capped = np.exp(-self.left_rate * np.maximum(self.values[:, 0] - cap, 0))
             left = 1 - still_capped * power / (self.left_rate + power)

@@ -42,7 +42,9 @@ class QuantileModel:
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "QuantileModel":
-        arrays = {name: np.asarray(row[name], dtype=float) for name in ("levels", "intercepts", "slopes")}
+        arrays: dict[str, Any] = {
+            name: np.asarray(row[name], dtype=float) for name in ("levels", "intercepts", "slopes")
+        }
         arrays["slopes"] = arrays["slopes"].reshape(len(arrays["levels"]), -1)
         return cls(**{field.name: row[field.name] for field in fields(cls)} | arrays)
 

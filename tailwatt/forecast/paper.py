@@ -40,14 +40,10 @@ def log_price(price: pd.Series) -> pd.Series:
     return np.log(price.clip(lower=PRICE_FLOOR_USD_PER_MWH))
 
 
-def paper_features(
-    history: pd.DataFrame, delivery: pd.DatetimeIndex, timezone: str, country: str
-) -> pd.DataFrame:
+def paper_features(history: pd.DataFrame, delivery: pd.DatetimeIndex, timezone: str, country: str) -> pd.DataFrame:
     """Rows of `features`. Across a gap, a lag falls back on the same hour of an earlier day."""
     hours = history.set_index("interval_start")
-    logs = pd.DataFrame(
-        {"load_lag": log_load(hours["load_mw"]), "price_lag": log_price(hours["rt_usd_per_mwh"])}
-    )
+    logs = pd.DataFrame({"load_lag": log_load(hours["load_mw"]), "price_lag": log_price(hours["rt_usd_per_mwh"])})
     logs = logs.reindex(pd.date_range(delivery.union(hours.index)[0], delivery[-1], freq="h"))
     lags = logs.groupby(logs.index.hour).ffill().shift(24).reindex(delivery)
     exact = logs.shift(24).reindex(delivery).notna().add_suffix("_is_exact")
@@ -111,9 +107,7 @@ def fit_hour(
     data: PaperData, names: list[str], column: str, slope_penalty: float, intercept_penalty: float
 ) -> QuantileModel:
     design, target = data.design[names].to_numpy(), data.design[column].to_numpy()
-    fit = fit_quantiles(
-        design, target, LEVELS, slope_penalty=slope_penalty, intercept_penalty=intercept_penalty
-    )
+    fit = fit_quantiles(design, target, LEVELS, slope_penalty=slope_penalty, intercept_penalty=intercept_penalty)
     return describe_fit(fit, names, design, target)
 
 
@@ -122,9 +116,7 @@ def fit_paper(history: PaperData, target: str, settings: PaperSettings) -> Hourl
 
     def fit(hour: int) -> QuantileModel:
         slope_penalty = settings.slope_penalty / (2 if hour in settings.lighter_hours else 1)
-        return fit_hour(
-            data.where(data.hours == hour), names, column, slope_penalty, settings.intercept_penalty
-        )
+        return fit_hour(data.where(data.hours == hour), names, column, slope_penalty, settings.intercept_penalty)
 
     return dict(enumerate(parallel_map(fit, range(24))))
 
@@ -161,9 +153,7 @@ def fit_ols(history: PaperData) -> pd.DataFrame:
         design = data.design[data.hours == hour]
         centre, level = design[names].mean().to_numpy(), design[column].mean()
         slopes = np.linalg.lstsq(design[names].to_numpy() - centre, design[column].to_numpy() - level)[0]
-        rows.append(
-            {"hour": hour, "regressors": names, "intercept": level - centre @ slopes, "slopes": slopes}
-        )
+        rows.append({"hour": hour, "regressors": names, "intercept": level - centre @ slopes, "slopes": slopes})
     return pd.DataFrame(rows)
 
 

@@ -19,18 +19,10 @@ def fit_pooled(
     """The model, its training hours, and their distributions of log load. `load_mw` is indexed by hour."""
     target = log_load(load_mw[load_mw > 0].iloc[: settings.first_hours])
     local = clock(target.index, timezone)
-    columns = paper_calendar(local, country) | {
-        f"hour_{hour:02}": local.hour == hour for hour in range(1, 24)
-    }
-    design = (
-        pd.DataFrame(columns, index=target.index, dtype=float)
-        .assign(load_lag=target.shift(freq="24h"))
-        .dropna()
-    )
+    columns = paper_calendar(local, country) | {f"hour_{hour:02}": local.hour == hour for hour in range(1, 24)}
+    design = pd.DataFrame(columns, index=target.index, dtype=float).assign(load_lag=target.shift(freq="24h")).dropna()
     if len(design) < 720:
-        raise Unavailable(
-            f"The pooled model needs 720 hours of load with a 24-hour lag, and has {len(design)}."
-        )
+        raise Unavailable(f"The pooled model needs 720 hours of load with a 24-hour lag, and has {len(design)}.")
     matrix, outcomes = design.to_numpy(), np.asarray(target[design.index])
     fit = fit_quantiles(
         matrix,

@@ -32,9 +32,7 @@ def chi_square(forecasts: pd.DataFrame, timezone: str) -> pd.DataFrame:
     rows = []
     for hour, group in pits.groupby(clock(pits.index, timezone).hour):
         counts = cell_counts(group[LOAD].to_numpy(), group[RT_PRICE].to_numpy())
-        rows.append(
-            {"hour": hour, "observations": len(group), "statistic": pearson(counts), "counts": counts * 1.0}
-        )
+        rows.append({"hour": hour, "observations": len(group), "statistic": pearson(counts), "counts": counts * 1.0})
     tests = pd.DataFrame(rows)
     return tests.assign(critical_value=CRITICAL_VALUE, passed=tests["statistic"] < CRITICAL_VALUE)
 

@@ -71,21 +71,15 @@ def _resampled_totals(daily: np.ndarray) -> np.ndarray:
 def summarize(backtest_hours: pd.DataFrame, settled: pd.DataFrame, timezone: str) -> pd.DataFrame:
     """Rows of `backtest_summary`."""
     names = ["settlement", "model", "policy"]
-    wide = backtest_hours.pivot(
-        index="interval_start", columns=names, values=["cost_usd", "order_mw"]
-    ).dropna()
+    wide = backtest_hours.pivot(index="interval_start", columns=names, values=["cost_usd", "order_mw"]).dropna()
     if wide.empty:
         raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
     settled, days = settled.loc[wide.index], clock(wide.index, timezone).normalize()
     daily = wide["cost_usd"].groupby(days).sum()
     perfect = (settled["load_mw"] * settled["da_usd_per_mwh"]).groupby(days).sum().to_numpy()[:, None]
-    baseline = daily.reindex(
-        columns=[(settlement, "paper", "ols") for settlement, *_ in daily.columns]
-    ).to_numpy()
+    baseline = daily.reindex(columns=[(settlement, "paper", "ols") for settlement, *_ in daily.columns]).to_numpy()
     saved = baseline - daily.to_numpy()
-    low, high = np.quantile(
-        100 * _resampled_totals(saved) / np.abs(_resampled_totals(baseline)), [0.05, 0.95], axis=0
-    )
+    low, high = np.quantile(100 * _resampled_totals(saved) / np.abs(_resampled_totals(baseline)), [0.05, 0.95], axis=0)
     orders, load = wide["order_mw"].to_numpy(), settled[["load_mw"]].to_numpy()
     return daily.columns.to_frame(index=False).assign(
         hours=len(wide),

@@ -20,9 +20,7 @@ def price_contracts(models: dict[str, HourlyModels], data: PaperData, price_cap:
     """Rows of `contract_prices`. As in the paper, the day-ahead price is taken as known."""
     data = data.where(data.rows["da_usd_per_mwh"].notna()).having(["load_lag", "price_lag"])
     if RT_PRICE not in models or data.rows.empty:
-        raise Unavailable(
-            "Contract prices need load, day-ahead prices (da_usd_per_mwh) and real-time prices."
-        )
+        raise Unavailable("Contract prices need load, day-ahead prices (da_usd_per_mwh) and real-time prices.")
     data, load = load_distribution(models[LOAD], data)
     hourly, hours = models[RT_PRICE], data.hours
     price = ConditionalPrice(

@@ -75,16 +75,12 @@ class Shortfall:
 
         # The outermost pieces go on for ever, so t is not cut off at their outer ends.
         last = pieces.shape[1] - 1
-        piece = np.clip(
-            [np.searchsorted(n, t) - 1 for n, t in zip(self.nodes, thresholds, strict=True)], 0, last
-        )
+        piece = np.clip([np.searchsorted(n, t) - 1 for n, t in zip(self.nodes, thresholds, strict=True)], 0, last)
 
         def at(values: np.ndarray) -> np.ndarray:
             return np.take_along_axis(values, piece, axis=1)
 
-        t = np.clip(
-            (thresholds - at(self.nodes)) / np.maximum(at(np.diff(self.nodes, axis=1)), 1e-300), -50, 50
-        )
+        t = np.clip((thresholds - at(self.nodes)) / np.maximum(at(np.diff(self.nodes, axis=1)), 1e-300), -50, 50)
         decay = -rise[:, -1:]
         converges = finite & (decay > 0)
         beyond = start[:, -1:] * np.exp(-decay) / np.where(converges, decay, 1)

@@ -12,7 +12,7 @@ ClockHour = Annotated[int, Field(ge=0, le=23)]
 class PaperSettings(Section):
     """The pricing paper's model, frozen on the first day of the evaluation window."""
 
-    training_days: int = Field(730, ge=90)
+    training_days: int = Field(default=730, ge=90)
     """Days before the window that the model is fitted on."""
     slope_penalty: NonNegativeFloat = 1e6
     """Penalty on the change in slopes from level to level."""
@@ -25,15 +25,15 @@ class PaperSettings(Section):
 class PooledSettings(Section):
     """The load paper's single model for all hours (`--select pooled_load_model`)."""
 
-    first_hours: int = Field(21_696, ge=720)
+    first_hours: int = Field(default=21_696, ge=720)
     """How many hours, from the start of the history, it is fitted on."""
     slope_penalty: NonNegativeFloat = 1e6
     """Penalty on the change in slopes from level to level."""
     intercept_penalty: NonNegativeFloat = 1e8
     """Penalty on the curvature of the intercepts."""
-    tie_below: float = Field(0.1, gt=0, lt=0.5)
+    tie_below: float = Field(default=0.1, gt=0, lt=0.5)
     """Slopes are equal at and below this level."""
-    tie_above: float = Field(0.9, gt=0.5, lt=1)
+    tie_above: float = Field(default=0.9, gt=0.5, lt=1)
     """Slopes are equal at and above this level."""
     advance_usd_per_mwh: PositiveFloat = 10.0
     """The advance price assumed in its cost comparison."""
@@ -42,11 +42,11 @@ class PooledSettings(Section):
 class SweepSettings(Section):
     """The grid of penalties to compare (`--select smoothing_sweep`)."""
 
-    slope_penalties: tuple[NonNegativeFloat, ...] = Field((1e2, 1e4, 1e6), min_length=1)
+    slope_penalties: tuple[NonNegativeFloat, ...] = Field(default=(1e2, 1e4, 1e6), min_length=1)
     """Slope penalties to try."""
-    intercept_penalties: tuple[NonNegativeFloat, ...] = Field((5e3, 5e5, 5e7), min_length=1)
+    intercept_penalties: tuple[NonNegativeFloat, ...] = Field(default=(5e3, 5e5, 5e7), min_length=1)
     """Intercept penalties to try."""
-    hours: tuple[ClockHour, ...] = Field((3, 11, 19), min_length=1)
+    hours: tuple[ClockHour, ...] = Field(default=(3, 11, 19), min_length=1)
     """Clock hours to fit."""
-    folds: int = Field(4, ge=2, le=20)
+    folds: int = Field(default=4, ge=2, le=20)
     """Cross-validation folds, made of whole weeks."""

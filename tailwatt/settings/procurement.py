@@ -10,7 +10,7 @@ class ReserveSettings(Section):
 
     margin: NonNegativeFloat = 0.10
     """The customary margin over the point forecast, whose risk is measured."""
-    loss_of_load_probability: float = Field(0.00027, gt=0, lt=0.5)
+    loss_of_load_probability: float = Field(default=0.00027, gt=0, lt=0.5)
     """The hourly chance that load may exceed the required capacity."""
 
 

@@ -41,9 +41,9 @@ def simulate_hours(first: date, last: date) -> pd.DataFrame:
         raise TailwattError(f"The demo market starts on {EPOCH}.")
     index = hours_between(EPOCH, last, TIMEZONE)
     local, size = clock(index, TIMEZONE), len(index)
-    hour, season = local.hour.to_numpy(), 2 * np.pi * (local.dayofyear.to_numpy() - 20) / 365.25
+    hour, season = local.hour.to_numpy(), 2 * np.pi * (local.day_of_year.to_numpy() - 20) / 365.25
     days_off = pd.DatetimeIndex(list(holidays.country_holidays("US", years=range(EPOCH.year, last.year + 1))))
-    working = (local.dayofweek < 5) & ~local.normalize().isin(days_off)
+    working = (local.day_of_week < 5) & ~local.normalize().isin(days_off)
 
     normal = 12 - 12 * np.cos(season) + 4 * np.cos(2 * np.pi * (hour - 15) / 24)
     expected = normal + 3.5 * _wander("weather", size, 70)
@@ -63,9 +63,9 @@ def simulate_hours(first: date, last: date) -> pd.DataFrame:
         return fuel * (13 + 25 * (megawatts / 9000) ** 3) - renewables
 
     day_ahead = price(load_forecast) + 1.5 * _wander("day-ahead", size, 6)
-    scarce = _stream("spike times").random(size) < 0.004 * (load / 9000) ** 3
-    spikes = lfilter([1.0], [1.0, -0.4], scarce * 45 * (0.5 + _stream("spike sizes").pareto(2.5, size)))
-    real_time = price(load) - 1.2 + (2 + 0.1 * np.abs(day_ahead)) * _wander("real-time", size, 3) + spikes
+    scarce = _stream("spike times").random(size) < 0.01 * (load / 9000) ** 3
+    spikes = lfilter([1.0], [1.0, -0.4], scarce * 70 * (0.5 + _stream("spike sizes").pareto(2.5, size)))
+    real_time = price(load) - 1.5 + (2 + 0.1 * np.abs(day_ahead)) * _wander("real-time", size, 3) + spikes
     columns = {
         LOAD: load,
         DA_PRICE: day_ahead,
@@ -78,7 +78,5 @@ def simulate_hours(first: date, last: date) -> pd.DataFrame:
 
 def simulate(first: date, last: date) -> Readings:
     rows = simulate_hours(first, last).reset_index().melt("interval_start", var_name="series")
-    frame = rows.assign(
-        minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64")
-    )
+    frame = rows.assign(minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64"))
     return Readings("simulator", "simulated market", frame)

@@ -19,9 +19,7 @@ def stored_version(connection: duckdb.DuckDBPyConnection) -> int:
     try:
         [(version,)] = connection.execute("SELECT version FROM format_version").fetchall()
     except (duckdb.CatalogException, ValueError):
-        raise TailwattError(
-            "warehouse.duckdb was not made by Tailwatt. Move it, or use another --home."
-        ) from None
+        raise TailwattError("warehouse.duckdb was not made by Tailwatt. Move it, or use another --home.") from None
     if version > current_version():
         raise TailwattError(
             f"The warehouse has format {version}, and this Tailwatt reads up to {current_version()}. "
@@ -37,7 +35,5 @@ def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
         step(connection)
     for table in TABLES:
         connection.execute(table.ddl)
-    connection.execute(
-        "CREATE OR REPLACE TABLE format_version AS SELECT ?::INTEGER AS version", [current_version()]
-    )
+    connection.execute("CREATE OR REPLACE TABLE format_version AS SELECT ?::INTEGER AS version", [current_version()])
     connection.commit()

@@ -1,6 +1,7 @@
 """Merging new readings into the raw tables."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import pandas as pd
 
@@ -33,12 +34,11 @@ class Taken:
     """Readings left out because a verified or later version is stored."""
 
 
-def store_readings(
-    session: Session, market: Market, batch: list[Readings], location_chosen: bool
-) -> list[Taken]:
+def store_readings(session: Session, market: Market, batch: list[Readings], location_chosen: bool) -> list[Taken]:
     """Merge the sources in order. `location_chosen` allows a location other than the market's own."""
     market = read_markets(session).get(market.name, market)
-    taken, touched = [], {}
+    taken = []
+    touched: dict[Table, set[date]] = {}
     for readings in batch:
         for series, rows in readings.frame.groupby("series"):
             table = _TABLES.get(series, RAW_INPUTS)
@@ -58,9 +58,7 @@ def store_readings(
     for table, months in touched.items():
         asset = f"{market.name}/{table.name}"
         digests = session.digests(table, {"market": market.name, "month": sorted(months)}, by_month=True)
-        built = [
-            Partition(asset, key, market.name, "", hashed, "", n, "") for key, (n, hashed) in digests.items()
-        ]
+        built = [Partition(asset, key, market.name, "", hashed, "", n, "") for key, (n, hashed) in digests.items()]
         save_partitions(session, asset, built)
     save_market(session, market)
     return taken
@@ -86,11 +84,7 @@ def _located(market: Market, source: str, rows: pd.DataFrame, chosen: bool) -> M
             f"'{market.name}' holds {own}. Import it into another market, or mix the two on purpose with "
             f"--location '{location}'."
         )
-    return (
-        replace(market, load_location=location)
-        if series == LOAD
-        else replace(market, price_location=location)
-    )
+    return replace(market, load_location=location) if series == LOAD else replace(market, price_location=location)
 
 
 def _merge(session: Session, table: Table, market: Market, source: str, rows: pd.DataFrame) -> Taken:

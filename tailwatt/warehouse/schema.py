@@ -25,9 +25,7 @@ class Table:
     @property
     def ddl(self) -> str:
         # No primary key: an index on millions of rows costs more than checking keys on each write.
-        columns = ", ".join(
-            f'"{c.name}" {c.type}' + (" NOT NULL" * (c.name in self.key)) for c in self.columns
-        )
+        columns = ", ".join(f'"{c.name}" {c.type}' + (" NOT NULL" * (c.name in self.key)) for c in self.columns)
         return f"CREATE TABLE IF NOT EXISTS {self.name} ({columns})"
 
 

@@ -82,21 +82,15 @@ class Warehouse:
     def _connect(self, path: Path, read_only: bool, deadline: float) -> duckdb.DuckDBPyConnection:
         while True:
             try:
-                connection = duckdb.connect(
-                    path, read_only=read_only, config={"autoinstall_known_extensions": False}
-                )
+                connection = duckdb.connect(path, read_only=read_only, config={"autoinstall_known_extensions": False})
             except (duckdb.IOException, duckdb.ConnectionException) as error:
-                holder = re.search(
-                    r"held in (.*?\(PID \d+\))|already open in (.*?\(PID \d+\))", str(error), re.S
-                )
+                holder = re.search(r"held in (.*?\(PID \d+\))|already open in (.*?\(PID \d+\))", str(error), re.S)
                 if not holder and not re.search("lock|different configuration", str(error), re.I):
                     if is_disk_full(error):
                         raise
                     raise TailwattError(f"Cannot open {path}: {error}") from None
                 if time.monotonic() > deadline:
-                    raise self._busy(
-                        (holder[1] or holder[2]).strip() if holder else "another connection"
-                    ) from None
+                    raise self._busy((holder[1] or holder[2]).strip() if holder else "another connection") from None
                 time.sleep(0.2)
             else:
                 connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")

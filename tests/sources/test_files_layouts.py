@@ -36,9 +36,7 @@ def values(readings):
     return readings.frame["value"].tolist()
 
 
-@pytest.mark.parametrize(
-    "header", ["datetime_beginning_utc,datetime_beginning_ept", "x,datetime_beginning_ept"]
-)
+@pytest.mark.parametrize("header", ["datetime_beginning_utc,datetime_beginning_ept", "x,datetime_beginning_ept"])
 def test_pjm_autumn_day_has_25_hours_in_utc_order(read, header):
     hours = pd.date_range("2025-11-02 04:00", periods=25, freq="h", tz="UTC")
     spelled = "%m/%d/%Y %I:%M:%S %p"
@@ -86,9 +84,7 @@ def test_unverified_five_minute_prices_keep_their_length_and_sign(read):
 
 
 def test_settlement_feed_gives_both_prices(read):
-    frame = read(
-        "datetime_beginning_utc,pnode_id,total_lmp_rt,total_lmp_da", "2025-01-15T05:00:00,1,9,7"
-    ).frame
+    frame = read("datetime_beginning_utc,pnode_id,total_lmp_rt,total_lmp_da", "2025-01-15T05:00:00,1,9,7").frame
     assert dict(zip(frame["series"], frame["value"], strict=True)) == {
         "da_usd_per_mwh": 7,
         "rt_usd_per_mwh": 9,
@@ -154,9 +150,7 @@ def test_eia_interval_ends_become_starts(read, hub, title, end, series, minutes)
 
 def test_spring_day_with_a_blank_row_has_23_hours(read):
     readings = read(PLAIN, *(f"2025-03-09 {hour:02}:00,{'' if hour == 2 else 50}" for hour in range(24)))
-    assert readings.frame["interval_start"].tolist() == list(
-        pd.date_range("2025-03-09 05:00Z", periods=23, freq="h")
-    )
+    assert readings.frame["interval_start"].tolist() == list(pd.date_range("2025-03-09 05:00Z", periods=23, freq="h"))
 
 
 def test_value_in_the_skipped_spring_hour_is_refused(read):

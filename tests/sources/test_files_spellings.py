@@ -58,9 +58,7 @@ def workbook(rows, stray_cell=None):
 
 
 def parquet(starts):
-    return pd.DataFrame(
-        {"rt_usd_per_mwh": [1234.5, -2]}, pd.Index(starts, name="interval_start")
-    ).to_parquet()
+    return pd.DataFrame({"rt_usd_per_mwh": [1234.5, -2]}, pd.Index(starts, name="interval_start")).to_parquet()
 
 
 def prices(*rows):

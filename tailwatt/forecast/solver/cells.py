@@ -58,9 +58,7 @@ def centre(design: Design, cells: Cells, coefficients: Floats, barrier: float) -
 
 
 @kernel
-def advance(
-    design: Design, cells: Cells, length: float, gram: Floats, force: Floats
-) -> tuple[float, float, float]:
+def advance(design: Design, cells: Cells, length: float, gram: Floats, force: Floats) -> tuple[float, float, float]:
     """Take the stored step and build the predictor's system.
 
     Returns the sum of the working cells' products, their loss, and the number of products.
@@ -93,16 +91,12 @@ def advance(
             place = cell % CHUNK
             store(cells.recent_weights, (place,), weight)
             if place == CHUNK - 1 or cell == cells.counts[block] - 1:
-                add_dense_products(
-                    design, rows[block][cell - place : cell + 1], cells.recent_weights, gram[block]
-                )
+                add_dense_products(design, rows[block][cell - place : cell + 1], cells.recent_weights, gram[block])
     return lane_sum(products), lane_sum(loss), lane_sum(count)
 
 
 @kernel
-def predict(
-    design: Design, cells: Cells, direction: Floats, force: Floats, centring: Floats
-) -> tuple[float, float]:
+def predict(design: Design, cells: Cells, direction: Floats, force: Floats, centring: Floats) -> tuple[float, float]:
     """Try the affine step; add its second-order term to `force` and write the force of a unit barrier.
 
     Returns the longest step length, and the second-order coefficient of the sum of products along the step.

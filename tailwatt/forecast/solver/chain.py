@@ -97,9 +97,7 @@ def factorise(chain: Chain, gram: Floats) -> None:
             for start in range(0, size, LANES):
                 scaled = load(pivot_rows, (level, k, start)) * -inverse
                 for i in range(size - start):
-                    accumulate(
-                        curvature, (start + i, start), scaled * pick(pivot_rows, (level, k, start + i))
-                    )
+                    accumulate(curvature, (start + i, start), scaled * pick(pivot_rows, (level, k, start + i)))
             if not offset:  # the same update for row and column k, in a form that does not cancel
                 kept = stiffness[level, k] * inverse
                 for i in range(k):
@@ -162,9 +160,7 @@ def integrate(chain: Chain, increments: Floats, coefficients: Floats) -> None:
 
 
 @kernel
-def penalty_terms(
-    chain: Chain, increments: Floats, force: Floats, norms: Floats
-) -> tuple[float, float, float]:
+def penalty_terms(chain: Chain, increments: Floats, force: Floats, norms: Floats) -> tuple[float, float, float]:
     """The penalty, its conjugate at the dual point whose Xᵀa is `force`, and that point's infeasibility.
 
     An unpenalised increment must feel no force. What rounding leaves there is charged to the conjugate,

@@ -38,9 +38,7 @@ class _Workspace(NamedTuple):
     folded: Floats
 
 
-def minimise(
-    regressors: Floats, target: Floats, leverages: Floats, levels: Floats, stiffness: Floats
-) -> Solution:
+def minimise(regressors: Floats, target: Floats, leverages: Floats, levels: Floats, stiffness: Floats) -> Solution:
     """Solve for a target that is a least-squares residual with mean absolute value 1.
 
     If screening sets a wrong row aside the certificate fails, and a second attempt keeps every row.
@@ -123,9 +121,7 @@ def _iterate(
         if exhausted or progress < TOLERANCE:
             integrate(chain, increments, coefficients)
             loss, dual_value = evaluate(design, cells, coefficients, centring)
-            penalty, conjugate, infeasibility = penalty_terms(
-                chain, increments, centring, design.column_norms
-            )
+            penalty, conjugate, infeasibility = penalty_terms(chain, increments, centring, design.column_norms)
             if infeasibility < _FEASIBILITY:
                 bound = max(bound, dual_value - conjugate)
             if exhausted or 1 - bound / (loss + penalty) <= TOLERANCE:

@@ -40,9 +40,7 @@ def assemble(
         if len(present)
     ]
     if not parts:
-        raise table.error(
-            " ".join(["no usable values.", *table.notes, "Check the export's dates and columns."])
-        )
+        raise table.error(" ".join(["no usable values.", *table.notes, "Check the export's dates and columns."]))
     frame = pd.concat(parts).rename_axis("line").reset_index().assign(location=location)
     frame = frame.astype({"minutes": "int64", "preliminary": bool, "version": "Int64"})
     frame = _settle_repeats(table, frame).sort_values(_KEY, ignore_index=True)

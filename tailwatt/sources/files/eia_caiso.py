@@ -37,9 +37,7 @@ def read(table: Table, options: ReadOptions) -> Readings:
     ends = parse_times(table, _END, options, "UTC")
     series, minutes = _product(table, ends)
     values = {series: usable_values(table, series, parse_numbers(table, hubs[hub], options))}
-    return assemble(
-        table, "EIA CAISO prices", values, ends - pd.Timedelta(minutes=minutes), minutes, location=hub
-    )
+    return assemble(table, "EIA CAISO prices", values, ends - pd.Timedelta(minutes=minutes), minutes, location=hub)
 
 
 def _product(table: Table, ends: pd.Series) -> tuple[str, int]:
@@ -52,9 +50,7 @@ def _product(table: Table, ends: pd.Series) -> tuple[str, int]:
         minutes = 60
     else:
         minutes = 15 if grid % 15 == 0 else 5
-    table.refuse(
-        ends.dt.minute % minutes != 0, _END, f"ends no {minutes}-minute interval. Download the file again."
-    )
+    table.refuse(ends.dt.minute % minutes != 0, _END, f"ends no {minutes}-minute interval. Download the file again.")
     if minutes < 60 or re.search(r"real[- ]time", title):
         return RT_PRICE, minutes
     if not re.search(r"day[- ]ahead", title):

@@ -91,10 +91,7 @@ def _sheets(source: str, data: bytes) -> dict[str, list]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        return {
-            name: sheet.to_python(skip_empty_area=False) if sheet.height else []
-            for name, sheet in sheets.items()
-        }
+        return {name: sheet.to_python(skip_empty_area=False) if sheet.height else [] for name, sheet in sheets.items()}
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # A panic in the Rust parser is not an Exception.

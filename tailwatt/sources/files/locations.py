@@ -55,9 +55,7 @@ def choose_location(table: Table, held: Sequence[Location], kind: Kind, options:
     One --location serves every file of a command, so only a price file has to hold it.
     """
     names = [place.name for place in held]
-    shown = listed(
-        sorted(f"{p.name} ({p.node_id})" if names.count(p.name) > 1 else p.name for p in held[:500])
-    )
+    shown = listed(sorted(f"{p.name} ({p.node_id})" if names.count(p.name) > 1 else p.name for p in held[:500]))
     own: dict[Kind, list[str | None]] = {
         "price": [options.price_location],
         "load": [options.load_location or _PJM_TOTAL],
@@ -68,8 +66,7 @@ def choose_location(table: Table, held: Sequence[Location], kind: Kind, options:
             return match
         if kind == "price":
             raise table.error(
-                f"no location matches {options.location!r}; the file holds {shown}. "
-                "Choose one with --location."
+                f"no location matches {options.location!r}; the file holds {shown}. Choose one with --location."
             )
     matches = (_only_match(table, held, wanted) for wanted in own[kind] if wanted)
     chosen = held[0] if len(held) == 1 else next(filter(None, matches), None)

@@ -96,9 +96,7 @@ def _decimal_mark(table: Table, column: str, written: pd.Series) -> str:
         return "."
     sample = table.cells.head(2_000)
     elsewhere = {
-        mark
-        for name in sample
-        for mark in _marks_shown(_tidy(as_text(sample[name][~_stored_as_number(sample[name])])))
+        mark for name in sample for mark in _marks_shown(_tidy(as_text(sample[name][~_stored_as_number(sample[name])])))
     }
     if len(elsewhere) == 1:
         return elsewhere.pop()

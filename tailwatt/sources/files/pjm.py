@@ -99,9 +99,7 @@ def _read_forecast(table: Table, options: ReadOptions) -> Readings:
     last = issued == issued.groupby(starts).transform("max")
     table.note_left_out(int((~last).sum()), "row", "replaced by a later issue")
     minutes = _minutes(table, _FORECAST_START, starts)
-    return assemble(
-        table, "PJM load forecast", {LOAD_FORECAST: values[last]}, starts, minutes, location=location
-    )
+    return assemble(table, "PJM load forecast", {LOAD_FORECAST: values[last]}, starts, minutes, location=location)
 
 
 def _times(table: Table, columns: tuple[str, ...], options: ReadOptions, *, exact: bool = True) -> pd.Series:

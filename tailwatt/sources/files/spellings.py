@@ -7,9 +7,7 @@ FIRST_YEAR, LAST_YEAR = 1970, 2100
 _EPOCH = dt.date(1970, 1, 1)
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
-    spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for spelling in (name, name[:3], name[:4])
+    spelling: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3], name[:4])
 }
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "pdt": -7, "pst": -8}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
@@ -23,9 +21,7 @@ _CLOCK = re.compile(
 def day_number(text: str, order: str) -> int | None:
     """Days since 1970 of a lower-case date. `order` settles 01/02/2024, and nothing else."""
     text = _WEEKDAY.sub("", text)
-    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(
-        r"(\d{4})(\d\d)(\d\d)", text
-    ):
+    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         year, month, day = found.groups()
     elif found := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", text):
         day, month, year = (found[order.index(part) + 1] for part in "dmy")

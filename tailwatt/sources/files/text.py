@@ -127,9 +127,7 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
     return rows.to_pandas().set_axis(range(width), axis="columns")
 
 
-def _split_irregular(
-    source: str, body: str, separator: str, header: list[str], first_line: int
-) -> pd.DataFrame:
+def _split_irregular(source: str, body: str, separator: str, header: list[str], first_line: int) -> pd.DataFrame:
     width = len(header)
     named = max(position for position, name in enumerate(header, 1) if name.strip())
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True)

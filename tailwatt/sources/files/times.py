@@ -76,9 +76,7 @@ def _read_spelled(
     compact = written.str.fullmatch(_COMPACT)
     if compact.any():
         fields = written[compact].str.extract(_COMPACT).fillna({2: "00", 3: "00", 4: ""})
-        written = written.mask(
-            compact, fields[0] + " " + fields[1] + ":" + fields[2] + ":" + fields[3] + fields[4]
-        )
+        written = written.mask(compact, fields[0] + " " + fields[1] + ":" + fields[2] + ":" + fields[3] + fields[4])
     parts = pc.extract_regex(_array(written), _DATE_THEN_CLOCK)
     dates, clocks = pc.struct_field(parts, "date"), pc.struct_field(parts, "clock")
     clock, offsets = _each_distinct(clocks, clock_seconds).T
@@ -117,9 +115,7 @@ def _date_order(
     if _breaks(dmy) != _breaks(mdy):
         order = "dmy" if _breaks(dmy) < _breaks(mdy) else "mdy"
         if order != usual_order:
-            table.notes.append(
-                f"Read {column} as {order}, which makes the days consecutive; see --date-order."
-            )
+            table.notes.append(f"Read {column} as {order}, which makes the days consecutive; see --date-order.")
         return order
     if usual_order and written.str.match(r"[1-9][0-9]?/[1-9][0-9]?/[0-9]{4}\b").all():
         if not written.str.endswith(("am", "pm")).all():
@@ -159,9 +155,7 @@ def _check_not_half_converted(table: Table, column: str, written: pd.Series, sec
 
 def _localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Series:
     early, late = (
-        clock.dt.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT").dt.tz_convert(
-            "UTC"
-        )
+        clock.dt.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT").dt.tz_convert("UTC")
         for summer in (True, False)
     )
     repeated = early.notna() & (early != late)
@@ -182,7 +176,5 @@ def _localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Seri
     gone_back = (stamps <= by_day.shift()).groupby(stamps.dt.date).cummax()
     second = gone_back.where(copies == 1, stamps.groupby(stamps).cumcount() % 2 == 1)
     if lone := int((~gone_back.groupby(stamps.dt.date).any()).sum()):
-        table.notes.append(
-            f"On {counted(lone, 'day')} the repeated autumn hour appears only once; read as the first."
-        )
+        table.notes.append(f"On {counted(lone, 'day')} the repeated autumn hour appears only once; read as the first.")
     return early.mask(second.reindex(clock.index, fill_value=False), late)

@@ -37,9 +37,7 @@ _FIT = [
     number("left_tail_rate", "Rate of the exponential tail below the first level"),
     number("right_tail_rate", "Rate of the exponential tail above the last level"),
     number("right_exceedance_share", "Share of training rows above the last level"),
-    number(
-        "no_crossing_radius", "Whitened regressors within this distance of their mean give ordered quantiles"
-    ),
+    number("no_crossing_radius", "Whitened regressors within this distance of their mean give ordered quantiles"),
     number("share_inside_radius", "Share of training rows within that distance"),
     count("observations", "Training rows"),
     number("duality_gap", "Bound on the relative distance from the optimum"),
@@ -141,8 +139,6 @@ CALIBRATION_PLOTS = table(
     ],
     [
         number("expected", "The level; in a tail, the quantile of a unit exponential"),
-        number(
-            "observed", "Share of outcomes below the level; in a tail, the exceedance times the tail's rate"
-        ),
+        number("observed", "Share of outcomes below the level; in a tail, the exceedance times the tail's rate"),
     ],
 )

@@ -79,9 +79,7 @@ MARKET_HOURS = table(
         number("da_usd_per_mwh", "Day-ahead price"),
         number("rt_usd_per_mwh", "Mean real-time price"),
         number("temperature_c", "Observed temperature"),
-        Column(
-            "forecast_inputs", "MAP(VARCHAR, DOUBLE)", "The `forecast` columns, such as `load_forecast_mw`"
-        ),
+        Column("forecast_inputs", "MAP(VARCHAR, DOUBLE)", "The `forecast` columns, such as `load_forecast_mw`"),
         MONTH,
     ],
 )

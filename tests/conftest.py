@@ -1,0 +1,88 @@
+import contextlib
+import io
+import os
+import shutil
+import sys
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from unittest import mock
+
+import duckdb
+import pytest
+
+from orchestration import cli
+from tailwatt.sources.demo import simulate_hours
+
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+os.environ.pop("TAILWATT_HOME", None)
+
+
+@dataclass
+class User:
+    """Runs `tailwatt` against one home, in this process."""
+
+    home: Path
+
+    def attempt(self, *arguments):
+        """The exit code, and what was printed to standard output and standard error."""
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            mock.patch.object(sys, "argv", ["tailwatt", *map(str, arguments), "--home", str(self.home)]),
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            pytest.raises(SystemExit) as stopped,
+        ):
+            cli.main()
+        return stopped.value.code, out.getvalue(), err.getvalue()
+
+    def __call__(self, *arguments):
+        code, out, err = self.attempt(*arguments)
+        assert code == 0, out + err
+        return out
+
+    def refused(self, *arguments):
+        code, out, err = self.attempt(*arguments)
+        assert code != 0, out
+        return err
+
+    def sql(self, query):
+        with duckdb.connect(self.home / "warehouse.duckdb", read_only=True) as connection:
+            connection.execute("SET TimeZone = 'UTC'")
+            return connection.sql(query).df()
+
+    def value(self, query):
+        return self.sql(query).iloc[0, 0]
+
+    def configure(self, text):
+        self.home.mkdir(exist_ok=True)
+        (self.home / "tailwatt.toml").write_text(text)
+
+    def import_hours(self, hours, market="mine"):
+        file = self.home.parent / f"{self.home.name}-hours.csv"
+        hours.to_csv(file)
+        return self("import", "--market", market, "--timezone", "America/New_York", file)
+
+    def copy(self, home):
+        shutil.copytree(self.home, home)
+        return User(home)
+
+
+@pytest.fixture
+def user(tmp_path):
+    return User(tmp_path / "home")
+
+
+@pytest.fixture(scope="session")
+def hours():
+    """Nine simulated months, with both clock changes."""
+    return simulate_hours(date(2023, 3, 1), date(2023, 11, 30))
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory, hours):
+    """A home with everything built for October and November. Copy it before changing it."""
+    user = User(tmp_path_factory.mktemp("built") / "home")
+    user.import_hours(hours)
+    user.printed = user("run", "--market", "mine", "--from", "2023-10-01")
+    return user
