@@ -1,6 +1,6 @@
 """Steps as Dagster assets, one set for each market."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -35,15 +35,21 @@ def _dependency(step: Step, need: Need, market: Market) -> dg.AssetDep:
     )
 
 
-def _catch_up(context: dg.AssetExecutionContext, builder: Builder, step: Step, market: str, months: list[date]) -> None:
+def catch_up(
+    context: dg.AssetExecutionContext,
+    builder: Builder,
+    market: str,
+    wanted: Mapping[Step, list[date]],
+    but: Step | None = None,
+) -> None:
     """Build whatever is missing or stale upstream, so that an asset launched alone is never built on old rows."""
-    if step.windowed:
+    if any(step.windowed for step in wanted):
         builder.set_window(market, None, None, ())
-    for other, stale in builder.ledger(market).plan({step: months}):
-        for month in builder.build(other, market, stale) if other is not step else ():
-            for table in other.tables:
-                partition = str(month) if other.monthly else None
-                context.log_event(dg.AssetMaterialization(other.path(market, table), partition=partition))
+    for step, stale in builder.ledger(market).plan(wanted):
+        for month in builder.build(step, market, stale) if step is not but else ():
+            for table in step.tables:
+                partition = str(month) if step.monthly else None
+                context.log_event(dg.AssetMaterialization(step.path(market, table), partition=partition))
 
 
 def _results(
@@ -107,7 +113,7 @@ def step_asset(step: Step, market: Market, partitions: dg.MonthlyPartitionsDefin
     def materialize(context: dg.AssetExecutionContext, config: Rebuild) -> Events:
         builder: Builder = context.resources.builder
         months = [date.fromisoformat(key) for key in context.partition_keys] if step.monthly else [WHOLE]
-        _catch_up(context, builder, step, market.name, months)
+        catch_up(context, builder, market.name, {step: months}, but=step)
         builder.build(step, market.name, months, config.force)
         yield from _results(context, builder, step, market.name, months)
 

@@ -2,12 +2,12 @@
 
 import difflib
 
-from assets import ingest, paper, procurement, validation
+from assets import ingest, operational, paper, procurement, validation
 from assets.step import Step
 from tailwatt.errors import TailwattError
 
-STEPS = (*ingest.STEPS, *paper.STEPS, *validation.STEPS, *procurement.STEPS)
-MODELS = ("paper",)
+STEPS = (*ingest.STEPS, *paper.STEPS, *operational.STEPS, *validation.STEPS, *procurement.STEPS)
+MODELS = ("paper", "operational")
 
 
 def select(names: list[str], model: str | None) -> list[Step]:

@@ -4,9 +4,10 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from assets.fits import CONVERGED, delivery_hours, fit_headline, note_unconverged
 from assets.ingest import MARKET_HOURS
-from assets.step import Check, Inputs, Need, Scope, Step, all_months, trailing
-from tailwatt.days import DAY, hours_between, month_end, month_of, months_between, on_days
+from assets.step import Inputs, Need, Scope, Step, all_months, trailing
+from tailwatt.days import DAY, month_of, months_between, on_days
 from tailwatt.errors import Unavailable
 from tailwatt.forecast import paper
 from tailwatt.forecast.model import LOAD, RT_PRICE, models_from_rows, models_to_rows
@@ -16,13 +17,6 @@ from tailwatt.frames import unpack
 from tailwatt.procurement.contracts import known_spot_costs
 from tailwatt.sources.readings import LOAD_FORECAST
 from tailwatt.warehouse.tables import forecast as tables
-
-
-def delivery_hours(inputs: Inputs) -> pd.DatetimeIndex:
-    hours = hours_between(inputs.month, min(month_end(inputs.month), inputs.scope.horizon), inputs.timezone)
-    if hours.empty:
-        raise Unavailable("")
-    return hours
 
 
 def _features(inputs: Inputs) -> pd.DataFrame:
@@ -71,27 +65,7 @@ def _quantile_models(inputs: Inputs) -> pd.DataFrame:
         models[RT_PRICE] = paper.fit_paper(history, RT_PRICE, inputs.settings.paper)
     except Unavailable as reason:
         inputs.notes.append(str(reason))
-    return note_unconverged(models_to_rows(models), inputs)
-
-
-def note_unconverged(models: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
-    if not models["converged"].all():
-        inputs.notes.append("Some fits did not converge: see `converged` and `duality_gap` in quantile_models.")
-    return models
-
-
-def _converged(models: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
-    return models["converged"].all(), f"{models['converged'].sum()} of {len(models)} fits converged"
-
-
-CONVERGED = Check("convergence", "The solver certified every fit.", _converged)
-
-
-def fit_headline(models: pd.DataFrame) -> dict[str, float]:
-    return {
-        "largest duality gap": models["duality_gap"].max(),
-        "share inside the no-crossing radius": models["share_inside_radius"].mean(),
-    }
+    return note_unconverged(models_to_rows(models), inputs).reindex(columns=tables.QUANTILE_MODELS.names)
 
 
 QUANTILE_MODELS = Step(

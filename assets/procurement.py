@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assets import paper
+from assets import bidding, paper
 from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Step, window_months
 from tailwatt.forecast.model import LOAD, by_hour, models_from_rows
 from tailwatt.forecast.paper import BASE_MW, load_distribution
-from tailwatt.procurement import backtest, contracts, reserves
+from tailwatt.procurement import backtest, contracts, curves, reserves
 from tailwatt.warehouse.tables import procurement as tables
 
 _PAPER_MODEL = (Need(paper.QUANTILE_MODELS), Need(paper.FEATURES))
@@ -83,23 +83,20 @@ def _reserve_summary(risk: Step) -> Step:
     )
 
 
-def _settled(inputs: Inputs) -> pd.DataFrame:
-    return backtest.settled_hours(inputs.in_window(inputs.require(MARKET_HOURS)))
-
-
-def _charge(inputs: Inputs) -> float:
-    return inputs.settings.settlement.deviation_charge_usd_per_mwh
-
-
 def _ols_backtest(inputs: Inputs) -> pd.DataFrame:
     orders = {"ols": inputs.require(paper.OLS_FORECASTS).set_index("interval_start")["load_mw"]}
-    return pd.concat(backtest.backtest(orders, _settled(inputs), way, _charge(inputs)) for way in backtest.SETTLEMENTS)
+    return pd.concat(
+        backtest.backtest(orders, bidding.settled(inputs), way, bidding.deviation_charge(inputs))
+        for way in backtest.SETTLEMENTS
+    )
 
 
 def _paper_backtest(inputs: Inputs) -> pd.DataFrame:
-    prices, settled = inputs.require(CONTRACT_PRICES).set_index("interval_start"), _settled(inputs)
+    prices, settled = inputs.require(CONTRACT_PRICES).set_index("interval_start"), bidding.settled(inputs)
     orders = {"median": prices["median_order_mw"], "optimal": prices["optimal_order_mw"]}
-    return backtest.backtest(orders | backtest.yardsticks(settled), settled, backtest.NO_SELLBACK, _charge(inputs))
+    return backtest.backtest(
+        orders | backtest.yardsticks(settled), settled, backtest.NO_SELLBACK, bidding.deviation_charge(inputs)
+    )
 
 
 OLS_BACKTEST = Step(
@@ -125,12 +122,12 @@ PAPER_BACKTEST = Step(
     windowed=True,
 )
 
-_MODEL_BACKTESTS = (PAPER_BACKTEST,)
+_MODEL_BACKTESTS = (PAPER_BACKTEST, bidding.BACKTEST)
 
 
 def _backtest_summary(inputs: Inputs) -> pd.DataFrame:
     hours = pd.concat([inputs.require(OLS_BACKTEST), *map(inputs.read, _MODEL_BACKTESTS)])
-    return backtest.summarize(hours, _settled(inputs), inputs.timezone)
+    return backtest.summarize(hours, bidding.settled(inputs), inputs.timezone)
 
 
 def _savings(summary: pd.DataFrame) -> dict[str, float]:
@@ -151,11 +148,41 @@ BACKTEST_SUMMARY = Step(
     headline=_savings,
 )
 
+
+def _bid_frontier(inputs: Inputs) -> pd.DataFrame:
+    options, hours = inputs.require(bidding.BID_OPTIONS), bidding.settled(inputs)
+    frames = [inputs.require(OLS_BACKTEST)]
+    for settlement, rows in options.drop_duplicates(["settlement", "risk_aversion", "interval_start"]).groupby(
+        "settlement"
+    ):
+        orders = {
+            str(aversion): curves.clear(own, hours["da_usd_per_mwh"]) for aversion, own in rows.groupby("risk_aversion")
+        }
+        frames.append(
+            backtest.backtest(orders, hours, settlement, bidding.deviation_charge(inputs)).assign(model="operational")
+        )
+    points = backtest.summarize(pd.concat(frames), hours, inputs.timezone).query("model == 'operational'")
+    return points.assign(risk_aversion=points["policy"].astype(float))
+
+
+BID_FRONTIER = Step(
+    (tables.BID_FRONTIER,),
+    "procurement",
+    _bid_frontier,
+    tuple(Need(step, window_months) for step in (bidding.BID_OPTIONS, OLS_BACKTEST, MARKET_HOURS)),
+    model="operational",
+    windowed=True,
+    settings=("settlement",),
+)
+
 STEPS = (
     CONTRACT_PRICES,
     PAPER_RESERVE_RISK,
     OLS_BACKTEST,
     PAPER_BACKTEST,
+    *bidding.STEPS,
     _reserve_summary(PAPER_RESERVE_RISK),
+    _reserve_summary(bidding.RESERVE_RISK),
     BACKTEST_SUMMARY,
+    BID_FRONTIER,
 )

@@ -19,6 +19,17 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 class Model(StrEnum):
     paper = "paper"
+    operational = "operational"
+
+
+class Policy(StrEnum):
+    hedged = "hedged"
+    risk_neutral = "risk_neutral"
+
+
+class Settlement(StrEnum):
+    two_settlement = "two_settlement"
+    no_sellback = "no_sellback"
 
 
 class DateOrder(StrEnum):
@@ -113,6 +124,28 @@ def run(
 
     selection = [name.strip() for name in select.split(",") if name.strip()]
     commands.run(_home(home), market, start, end, model and model.value, selection)
+
+
+@app.command()
+def bid(
+    market: MarketOption,
+    day: Annotated[
+        date | None,
+        typer.Option(
+            "--day", parser=_day, metavar="DAY", help="Default: tomorrow or, if the data is old, the day after it."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", dir_okay=False, help="Also write the steps to a file.")
+    ] = None,
+    policy: Annotated[Policy | None, typer.Option(help="Default: the setting bid.policy.")] = None,
+    settlement: Annotated[Settlement | None, typer.Option(help="Default: the setting bid.settlement.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """Issue a delivery day's bid curves, from what is known at its deadline."""
+    from orchestration import commands
+
+    commands.bid(_home(home), market, day, out, settlement and settlement.value, policy and policy.value)
 
 
 @app.command()

@@ -9,6 +9,7 @@ from typing import Any
 from assets import graph
 from assets.builder import Builder
 from assets.raw import Delivery
+from orchestration.bid import Bid, issue_bid, next_delivery_day
 from orchestration.instance import open_instance
 from orchestration.pipeline import Pipeline, usual_months
 from orchestration.results import show_results, show_taken
@@ -17,7 +18,7 @@ from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.market import BUILT_IN, USUAL_LOCATIONS, Market, declare
 from tailwatt.sources.files import ReadOptions, read_market_file
-from tailwatt.warehouse.markets import read_markets
+from tailwatt.warehouse.markets import find_market, read_markets
 
 
 @contextmanager
@@ -77,7 +78,19 @@ def run(
             pipeline.update(each, wanted)
         say(f"\nMarket {market.label}, {market.window[0]} to {market.window[1]}", "bold")
         show_results(pipeline.builder, each, list(wanted.items()))
-    say('\nNext: tailwatt ui, or tailwatt sql "FROM backtest_summary"')
+    say(f'\nNext: tailwatt bid --market {names[-1]}, tailwatt ui, or tailwatt sql "FROM backtest_summary"')
+
+
+def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: str | None, policy: str | None) -> None:
+    with home.warehouse.reading() as session:
+        market = find_market(session, name)
+    day = day or next_delivery_day(market)
+    with pipeline_for(home, horizon=day) as pipeline:
+        issue_bid(pipeline, market, day)
+    issued = Bid.read(pipeline.builder, name, day, settlement, policy)
+    issued.show()
+    if out:
+        issued.write(out)
 
 
 def demo(home: Home) -> None:

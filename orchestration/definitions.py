@@ -5,6 +5,7 @@ import dagster as dg
 from assets.builder import Builder
 from assets.factory import monthly_partitions, step_asset
 from assets.graph import STEPS
+from assets.issued import issued_bids_asset
 from assets.raw import Delivery, raw_assets
 from tailwatt.days import month_of
 from tailwatt.home import Home
@@ -13,8 +14,10 @@ from tailwatt.home import Home
 def build_definitions(home: Home) -> dg.Definitions:
     assets = []
     for market in home.listed_markets():
-        partitions = monthly_partitions(market, [month_of(day) for day in (market.first_day, market.last_day) if day])
+        days = [day for day in (market.first_day, market.last_day) if day]
+        partitions = monthly_partitions(market, list(map(month_of, days)))
         assets += [*raw_assets(market), *(step_asset(step, market, partitions) for step in STEPS)]
+        assets.append(issued_bids_asset(market, days))
     return dg.Definitions(
         assets=assets,
         resources={

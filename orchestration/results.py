@@ -74,6 +74,11 @@ def _reserves(rows: pd.DataFrame, scope: Scope) -> None:
         )
 
 
+def _scores(rows: pd.DataFrame, scope: Scope) -> None:
+    losses = ", ".join(f"{r.target} {r.pinball:,.2f} ({r.naive_pinball:,.2f})" for r in rows.itertuples())
+    say(f"Pinball, {rows['model'].iloc[0]} (seasonal naive): {losses}")
+
+
 def _pooled(rows: pd.DataFrame, scope: Scope) -> None:
     r = rows.iloc[0]
     say(f"Pooled load model: tail rates {r.left_tail_rate:.1f} (left) and {r.right_tail_rate:.1f} (right)")
@@ -88,6 +93,7 @@ def _plain(rows: pd.DataFrame, scope: Scope) -> None:
 
 
 _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
+    "scores": _scores,
     "pooled_load_model": _pooled,
     "smoothing_sweep": _plain,
     "reserve_summary": _reserves,

@@ -18,7 +18,7 @@ def read(tmp_path, text):
 
 def test_template_uncommented_gives_the_defaults(tmp_path):
     settings = read(tmp_path, re.sub(r"^# (?=\[|\w+ = )", "", template(), flags=re.M))
-    assert settings == {None: Settings(), "my_market": Settings()}
+    assert settings[None] == settings["my_market"] == Settings()
 
 
 def test_a_market_overrides_only_what_it_names(tmp_path):

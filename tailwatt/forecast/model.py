@@ -98,7 +98,7 @@ HourlyModels = dict[int, QuantileModel]
 
 def models_to_rows(models: Mapping[str, HourlyModels]) -> pd.DataFrame:
     return pd.DataFrame(
-        {"target": target, "hour": hour} | model.to_row()
+        {"target": target, "uses_forecast_inputs": False, "hour": hour} | model.to_row()
         for target, by_hour in models.items()
         for hour, model in by_hour.items()
     )

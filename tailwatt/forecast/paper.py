@@ -21,6 +21,7 @@ from tailwatt.forecast.model import (
     QuantileModel,
     describe_fit,
     hourly_distribution,
+    hourly_planes,
 )
 from tailwatt.forecast.solver import fit_quantiles
 from tailwatt.frames import from_matrix, pack, unpack
@@ -140,6 +141,7 @@ def paper_forecasts(models: dict[str, HourlyModels], data: PaperData) -> pd.Data
                 quantiles=from_matrix(unit * np.exp(forecast.values)),
                 outcome=known.rows[OUTCOME_COLUMNS[target]],
                 pit=forecast.cdf(known.design[column].to_numpy()),
+                crossed=(np.diff(hourly_planes(hourly, known.design, known.hours), axis=1) < 0).any(axis=1),
             )
         )
     return pd.concat(frames)

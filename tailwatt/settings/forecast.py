@@ -50,3 +50,35 @@ class SweepSettings(Section):
     """Clock hours to fit."""
     folds: int = Field(default=4, ge=2, le=20)
     """Cross-validation folds, made of whole weeks."""
+
+
+class OperationalSettings(Section):
+    """The model that bids are made with: refitted each month, recalibrated each day."""
+
+    training_days: int = Field(default=730, ge=90, le=3660)
+    """Days before each month that it is fitted on."""
+    season_weight: float = Field(default=0.8, ge=0, le=3)
+    """A training day counts exp(this × the cosine of its distance in the year from the month)."""
+    centre_penalty: PositiveFloat = 30.0
+    """Ridge penalty on the standardised slopes of the distribution's centre."""
+    width_penalty: PositiveFloat = 200.0
+    """Ridge penalty on those of its log width."""
+    slope_penalty: NonNegativeFloat = 3e4
+    """Penalty on the change in the quantile regression's slopes from level to level."""
+    intercept_penalty: NonNegativeFloat = 100.0
+    """Penalty on the curvature of its intercepts."""
+
+
+class CalibrationSettings(Section):
+    """The operational model's daily recalibration."""
+
+    days: int = Field(default=90, ge=7, le=90)
+    """Days of recent PITs that recalibrate each forecast."""
+    hours: int = Field(default=2, ge=0, le=11)
+    """Clock hours on each side whose PITs are pooled."""
+    weight: float = Field(default=0.7, ge=0, le=1)
+    """How far the levels move towards those PITs."""
+    drift_days: int = Field(default=14, ge=1, le=90)
+    """The newest days, whose bias shifts the whole forecast."""
+    drift_weight: float = Field(default=0.45, ge=0, le=1)
+    """How much of that bias is corrected."""

@@ -1,17 +1,43 @@
 """Settings that describe one market."""
 
-from pydantic import PositiveFloat, field_validator
+from datetime import time
+from typing import Annotated, Any
+
+from pydantic import Field, PositiveFloat, field_validator
 
 from tailwatt.settings.section import Section
+
+Delay = Annotated[float, Field(ge=0, le=120)]
+
+# Where a built-in market differs from the defaults below.
+PRESETS: dict[str | None, dict[str, Any]] = {"pjm": {"deadline": "11:00"}}
 
 
 class MarketSettings(Section):
     """One market's rules. Any other section can be overridden below it, as in `[markets.pjm.reserve]`."""
 
+    deadline: time = time(10)
+    """When bids close on the day before delivery, on the market's clock. For pjm it is 11:00."""
+    load_delay_hours: Delay = 2.0
+    """An hour's load is known this long after it ends."""
+    rt_delay_hours: Delay = 2.0
+    """Likewise its real-time price."""
+    temperature_delay_hours: Delay = 2.0
+    """Likewise its temperature."""
+    da_delay_hours: Delay = 0.0
+    """At the deadline, day-ahead prices are known until this long before the delivery day starts."""
     price_cap_usd_per_mwh: PositiveFloat = 2000.0
     """The offer cap. Price forecasts are cut off here when they are priced."""
     holidays: str = "US"
     """The country whose public holidays the models use (ISO 3166 code), or "none"."""
+
+    @field_validator("deadline", mode="before")
+    @classmethod
+    def _clock_time(cls, given: object) -> time:
+        closing = time.fromisoformat(given) if isinstance(given, str) and ":" in given else given
+        if not isinstance(closing, time) or closing.tzinfo:
+            raise ValueError(f'{given!r} is not a time on the market\'s clock, such as "10:30"')
+        return closing
 
     @field_validator("holidays")
     @classmethod

@@ -7,9 +7,15 @@ from typing import Any
 from pydantic import PositiveFloat, ValidationError
 
 from tailwatt.errors import TailwattError
-from tailwatt.settings.forecast import PaperSettings, PooledSettings, SweepSettings
-from tailwatt.settings.markets import MarketSettings
-from tailwatt.settings.procurement import ReserveSettings, SettlementSettings
+from tailwatt.settings.forecast import (
+    CalibrationSettings,
+    OperationalSettings,
+    PaperSettings,
+    PooledSettings,
+    SweepSettings,
+)
+from tailwatt.settings.markets import PRESETS, MarketSettings
+from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
 from tailwatt.settings.section import Section
 
 
@@ -25,6 +31,10 @@ class Settings(Section):
 
     operation: OperationSettings = OperationSettings()
     markets: MarketSettings = MarketSettings()
+    operational: OperationalSettings = OperationalSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
+    bid: BidSettings = BidSettings()
+    bidding: BiddingSettings = BiddingSettings()
     paper: PaperSettings = PaperSettings()
     pooled: PooledSettings = PooledSettings()
     sweep: SweepSettings = SweepSettings()
@@ -40,7 +50,7 @@ def _merged(base: dict[str, Any], override: dict[str, Any]) -> dict[str, Any]:
 def _validated(document: dict[str, Any], market: str | None, file: str) -> Settings:
     own = document.get("markets", {}).get(market, {})
     overrides = {key: value for key, value in own.items() if key in Settings.model_fields}
-    rules = {key: value for key, value in own.items() if key not in overrides}
+    rules = PRESETS.get(market, {}) | {key: value for key, value in own.items() if key not in overrides}
     try:
         return Settings.model_validate(_merged(document, overrides) | {"markets": rules})
     except ValidationError as error:
@@ -63,4 +73,4 @@ def read_settings(path: Path) -> dict[str | None, Settings]:
     markets = document.get("markets", {})
     if not isinstance(markets, dict) or not all(isinstance(own, dict) for own in markets.values()):
         raise TailwattError(f"{path.name}: a market's settings go under its name, as in [markets.pjm].")
-    return {market: _validated(document, market, path.name) for market in (None, *markets)}
+    return {market: _validated(document, market, path.name) for market in (None, *PRESETS, *markets)}

@@ -1,6 +1,8 @@
 """Settings of bids and reserves."""
 
-from pydantic import Field, NonNegativeFloat
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from tailwatt.settings.section import Section
 
@@ -19,3 +21,31 @@ class SettlementSettings(Section):
 
     deviation_charge_usd_per_mwh: NonNegativeFloat = 1.0
     """Under `two_settlement`, the charge on each MWh bought or sold in real time."""
+
+
+class BiddingSettings(Section):
+    """How bid curves are chosen."""
+
+    risk_aversion: NonNegativeFloat = 0.1
+    """`hedged` minimises expected cost plus this times the CVaR (worst 5%) of cost above `perfect_load`."""
+    floor_share: NonNegativeFloat = 0.0
+    """The least to buy ahead, as a share of the median load forecast."""
+    ceiling_share: float = Field(default=1.1, gt=0, le=5)
+    """The most."""
+    frontier: tuple[NonNegativeFloat, ...] = (0.01, 0.025, 0.05, 0.2, 1.0)
+    """Further degrees of risk aversion to backtest, for the frontier between saving and risk."""
+
+    @model_validator(mode="after")
+    def _floor_below_ceiling(self) -> Self:
+        if self.floor_share > self.ceiling_share:
+            raise ValueError(f"floor_share ({self.floor_share}) is above ceiling_share ({self.ceiling_share})")
+        return self
+
+
+class BidSettings(Section):
+    """Which curve `tailwatt bid` and the report show. All four are stored."""
+
+    policy: Literal["hedged", "risk_neutral"] = "hedged"
+    """Either `hedged` or `risk_neutral`."""
+    settlement: Literal["two_settlement", "no_sellback"] = "two_settlement"
+    """Either `two_settlement`, as the ISOs settle, or the papers' `no_sellback`."""

@@ -47,8 +47,28 @@ _FIT = [
 QUANTILE_MODELS = table(
     "quantile_models",
     "One fitted multi-quantile regression, for one target and clock hour.",
-    [MARKET, MODEL, TARGET, MONTH, CLOCK_HOUR],
-    _FIT,
+    [
+        MARKET,
+        MODEL,
+        TARGET,
+        flag("uses_forecast_inputs", "True for the fit that is used when `forecast` columns are there"),
+        MONTH,
+        CLOCK_HOUR,
+    ],
+    [
+        *_FIT,
+        numbers("regressor_means", "From here on, `operational` only. What the regressors are standardised by"),
+        numbers("regressor_deviations", "Likewise"),
+        numbers("log_width_coefficients", "Intercept, then one per regressor"),
+        Column("centre_regressors", "VARCHAR[]", "Names of the centre's regressors"),
+        numbers("centre_means", "What they are standardised by"),
+        numbers("centre_deviations", "Likewise"),
+        numbers("centre_coefficients", "Intercept, then one per centre regressor"),
+        Column("input_names", "VARCHAR[]", "The `forecast` columns in use"),
+        numbers("input_means", "What they are standardised by"),
+        numbers("input_deviations", "Likewise"),
+        number("load_da_correlation", "Between the errors in load and in day-ahead price at this hour"),
+    ],
 )
 
 POOLED_LOAD_MODEL = table(
@@ -102,6 +122,20 @@ OLS_FORECASTS = table(
     [number("load_mw", "Point forecast"), MONTH],
 )
 
+UNCALIBRATED_PITS = table(
+    "uncalibrated_pits",
+    "One outcome's place in the operational model's forecast, before recalibration.",
+    [MARKET, TARGET, INTERVAL_START],
+    [number("pit", "The fitted model's probability of a value below the outcome"), MONTH],
+)
+
+CALIBRATION = table(
+    "calibration",
+    "One hour's recalibration, from the PITs known at its deadline.",
+    [MARKET, TARGET, INTERVAL_START],
+    [numbers("levels", "The fitted model's level to use for each of 1% to 99%"), MONTH],
+)
+
 FORECASTS = table(
     "forecasts",
     "One hour's probability forecast of one target.",
@@ -110,6 +144,7 @@ FORECASTS = table(
         numbers("quantiles", "99 values, 1% to 99%, in MW or $/MWh"),
         number("outcome", "What happened, once it is known"),
         number("pit", "The forecast's probability of a value below the outcome"),
+        flag("crossed", "Whether the fitted quantiles crossed and were sorted"),
         MONTH,
     ],
 )
@@ -140,5 +175,35 @@ CALIBRATION_PLOTS = table(
     [
         number("expected", "The level; in a tail, the quantile of a unit exponential"),
         number("observed", "Share of outcomes below the level; in a tail, the exceedance times the tail's rate"),
+    ],
+)
+
+SCORES = table(
+    "scores",
+    "One model's accuracy for one target over the window, in MW or $/MWh. Lower is better.",
+    [MARKET, MODEL, TARGET],
+    [
+        count("hours", "Hours scored"),
+        number("pinball", "Mean over hours and the 99 levels"),
+        number("crps", "Continuous ranked probability score"),
+        number("crossing_share", "Share of hours whose quantiles had to be sorted"),
+        number("naive_pinball", "Of the value a week before, spread by that rule's recent errors"),
+        number("naive_dm_statistic", "Diebold-Mariano statistic; negative means this model is better"),
+        number("naive_dm_p_value", "Its two-sided p-value"),
+        number("paper_pinball", "Of the `paper` model, where that is built"),
+        number("paper_dm_statistic", "Diebold-Mariano statistic against it"),
+        number("paper_dm_p_value", "Its two-sided p-value"),
+    ],
+)
+
+COVERAGE = table(
+    "coverage",
+    "One central interval at one clock hour: how often it held the outcome, over the window.",
+    [MARKET, MODEL, TARGET, count("interval_percent", "50, 80, 90 or 98"), CLOCK_HOUR],
+    [
+        count("observations", "Days tested"),
+        number("covered_percent", "Share of them inside the interval"),
+        number("kupiec_p_value", "Small if that share is wrong"),
+        number("christoffersen_p_value", "Small if misses come in runs"),
     ],
 )

@@ -5,7 +5,9 @@ from tailwatt.warehouse.schema import (
     MARKET,
     MODEL,
     MONTH,
+    Column,
     count,
+    day,
     flag,
     number,
     numbers,
@@ -29,6 +31,43 @@ CONTRACT_PRICES = table(
         number("optimal_order_mw", "The order with the least total cost"),
         flag("cap_matters", "True if the mean price would be over 1% higher, or infinite, with no cap"),
         MONTH,
+    ],
+)
+
+RISK_AVERSION = number("risk_aversion", "The weight on CVaR")
+
+BID_OPTIONS = table(
+    "bid_options",
+    "One hour's bid curve at one degree of risk aversion, with its expected cost.",
+    [MARKET, SETTLEMENT, text("policy", "`risk_neutral`, `hedged` or `frontier`"), RISK_AVERSION, INTERVAL_START],
+    [
+        numbers("prices_usd_per_mwh", "The top of each of ten bands of the day-ahead price"),
+        numbers("quantities_mw", "The total to buy in each band"),
+        number("expected_cost_usd", "Of the hour's whole load, under this curve"),
+        MONTH,
+    ],
+)
+
+_STEP = [SETTLEMENT, POLICY, INTERVAL_START, number("price_usd_per_mwh", "The highest price at which this step buys")]
+_QUANTITY = number("quantity_mw", "The total to buy if this is the lowest step at or above the cleared price")
+
+BID_CURVES = table(
+    "bid_curves",
+    "One step of one hour's demand bid. Rebuilt when data is revised.",
+    [MARKET, *_STEP],
+    [_QUANTITY, MONTH],
+)
+
+ISSUED_BIDS = table(
+    "issued_bids",
+    "One step of a bid as it was issued. Rows are only ever added.",
+    [MARKET, Column("issued_at", "TIMESTAMPTZ", "When the bid was made"), *_STEP],
+    [
+        _QUANTITY,
+        day("delivery_day", "The local day that it is for"),
+        MODEL,
+        text("model_version", "The month of the fit, and a hash of its inputs"),
+        text("caveats", "Inputs that were late or missing"),
     ],
 )
 
@@ -72,19 +111,28 @@ BACKTEST_HOURS = table(
     ],
 )
 
+_RESULTS = [
+    count("hours", "Hours compared"),
+    number("cost_usd", "Total cost"),
+    number("saving_percent", "Against `ols` under the same settlement"),
+    number("saving_low_percent", "Lower end of its 90% block-bootstrap interval"),
+    number("saving_high_percent", "Upper end"),
+    number("daily_cost_cvar_usd", "Mean cost of the dearest 5% of days"),
+    number("tail_risk_usd", "Mean of the worst 5% of days, in cost above `perfect_load`"),
+    number("spot_share_percent", "Share of the energy bought in real time"),
+    number("no_order_percent", "Share of hours with no day-ahead order"),
+]
+
 BACKTEST_SUMMARY = table(
     "backtest_summary",
     "One policy over the hours of the window that every policy covers.",
     [MARKET, MODEL, SETTLEMENT, POLICY],
-    [
-        count("hours", "Hours compared"),
-        number("cost_usd", "Total cost"),
-        number("saving_percent", "Against `ols` under the same settlement"),
-        number("saving_low_percent", "Lower end of its 90% block-bootstrap interval"),
-        number("saving_high_percent", "Upper end"),
-        number("daily_cost_cvar_usd", "Mean cost of the dearest 5% of days"),
-        number("tail_risk_usd", "Mean of the worst 5% of days, in cost above `perfect_load`"),
-        number("spot_share_percent", "Share of the energy bought in real time"),
-        number("no_order_percent", "Share of hours with no day-ahead order"),
-    ],
+    _RESULTS,
+)
+
+BID_FRONTIER = table(
+    "bid_frontier",
+    "One degree of risk aversion, backtested over the window: a point between saving and risk.",
+    [MARKET, SETTLEMENT, RISK_AVERSION],
+    _RESULTS,
 )

@@ -1,0 +1,46 @@
+"""Daily recalibration: each level is mapped through the distribution of recent, already known PITs."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from tailwatt.days import HOUR, clock
+from tailwatt.forecast.distribution import LEVELS, Distribution
+from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.model import OUTCOME_COLUMNS, RT_PRICE
+from tailwatt.forecast.staged import hours_apart
+from tailwatt.settings.forecast import CalibrationSettings
+
+_SCORES = ndtri(LEVELS)
+_EXTREME_PIT = 2e-4
+
+
+def calibrated_levels(
+    pits: pd.Series, delivery: pd.DatetimeIndex, target: str, knowledge: Knowledge, settings: CalibrationSettings
+) -> np.ndarray:
+    """(delivery hours, 99): the fitted model's level that has lately behaved like each nominal level.
+
+    `pits` are the fitted model's, indexed by hour in time order.
+    """
+    pits = pits.dropna()
+    scores, ends = ndtri(pits.to_numpy().clip(_EXTREME_PIT, 1 - _EXTREME_PIT)), pits.index + HOUR
+    local = clock(delivery, knowledge.timezone)
+    series = OUTCOME_COLUMNS.values() if target == RT_PRICE else [OUTCOME_COLUMNS[target]]
+    known = np.min([ends.searchsorted(knowledge.until(name, local.normalize()), "right") for name in series], axis=0)
+    pit_hours, mapped = clock(pits.index, knowledge.timezone).hour.to_numpy(), np.tile(_SCORES, (len(delivery), 1))
+    size, latest = (days * (2 * settings.hours + 1) for days in (settings.days, settings.drift_days))
+    for hour in range(24):
+        near = np.flatnonzero(hours_apart(pit_hours, hour) <= settings.hours)
+        for row in np.flatnonzero(local.hour == hour):
+            # Counted in observations, not days, so that a gap reaches further back instead of leaving too few.
+            recent = scores[near[: near.searchsorted(known[row])][-size:]]
+            if len(recent):
+                seen = np.interp(LEVELS * (len(recent) + 1) - 1, np.arange(len(recent)), np.sort(recent))
+                drift = (recent[-latest:] - recent.mean()).sum() / latest
+                mapped[row] += settings.weight * len(recent) / size * (seen - _SCORES) + settings.drift_weight * drift
+    return ndtr(mapped)
+
+
+def recalibrate(distribution: Distribution, levels: np.ndarray) -> Distribution:
+    """The 99 recalibrated quantiles. The tails keep the fitted model's rates."""
+    return Distribution(LEVELS, distribution.quantile(levels), distribution.left_rate, distribution.right_rate)

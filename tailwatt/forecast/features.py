@@ -1,0 +1,132 @@
+"""The operational model's inputs: for each delivery hour, what was known at its deadline.
+
+Values keep their own units here. Where an hour is missing, the same clock hour of an earlier day stands in.
+"""
+
+import numpy as np
+import pandas as pd
+
+from tailwatt.days import HOUR, clock, on_clock
+from tailwatt.forecast.calendar import is_holiday
+from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.model import OUTCOME_COLUMNS
+from tailwatt.frames import pack, unpack
+
+OBSERVED = {"load": "load_mw", "da": "da_usd_per_mwh", "rt": "rt_usd_per_mwh", "temperature": "temperature_c"}
+_MEMORY_DAYS = 28
+_PADDING_DAYS = _MEMORY_DAYS + 8
+
+
+class _Grid:
+    """Hours laid out as days × clock hours, and the delivery hours' places in it."""
+
+    def __init__(self, history: pd.DatetimeIndex, delivery: pd.DatetimeIndex, knowledge: Knowledge) -> None:
+        self.knowledge = knowledge
+        local = clock(delivery, knowledge.timezone)
+        first = clock(history.union(delivery), knowledge.timezone)[0].normalize() - pd.Timedelta(days=_PADDING_DAYS)
+        self.days = pd.date_range(first, local[-1].normalize())
+        # The spring day's skipped hour borrows the next one; the autumn day's second copy is left out.
+        self.starts = on_clock(pd.date_range(first, periods=24 * len(self.days), freq="h"), knowledge.timezone)
+        self.day, self.hour = self.days.get_indexer(local.normalize()), local.hour.to_numpy()
+
+    def lay_out(self, series: pd.Series) -> np.ndarray:
+        return series.reindex(self.starts).to_numpy().reshape(-1, 24)
+
+    def newest(self, series: str) -> np.ndarray:
+        """For each delivery hour, the flat position of the newest hour of `series` known at its deadline."""
+        return ((self.starts + HOUR).searchsorted(self.knowledge.until(series, self.days), "right") - 1)[self.day]
+
+
+def _recent(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray) -> dict[str, np.ndarray]:
+    """Summaries of one series that look no later than `newest`."""
+    filled = pd.DataFrame(values).ffill()
+    flat, hourly = filled.to_numpy().ravel(), pd.Series(filled.to_numpy().ravel())
+    day = hourly.rolling(24, min_periods=1)
+    same_hour = newest - (newest - grid.hour) % 24
+    week_ago = np.minimum(24 * (grid.day - 7) + grid.hour, same_hour)
+    seen = np.maximum.accumulate(np.where(np.isnan(values.ravel()), 0, np.arange(values.size)))
+    week, month = (filled.rolling(days, min_periods=1).mean().to_numpy().ravel() for days in (7, _MEMORY_DAYS))
+    mean = day.mean().to_numpy()
+    columns = {
+        "1": flat[same_hour],
+        "2": flat[same_hour - 24],
+        "week_ago": flat[week_ago],
+        "week": week[same_hour],
+        "month": month[same_hour],
+        "now": flat[newest],
+        "now_less_3h": flat[newest - 3],
+        "now_1": flat[newest - 24],
+        "now_week": week[newest],
+        "mean": mean[newest],
+        "mean_1": mean[newest - 24],
+        "mean_week": hourly.rolling(168, min_periods=1).mean().to_numpy()[newest],
+        "max": day.max().to_numpy()[newest],
+        "max_1": day.max().to_numpy()[newest - 24],
+        "min": day.min().to_numpy()[newest],
+        "evening": flat[newest - (newest - 22) % 24],
+        "change": filled.diff().abs().rolling(7, min_periods=1).mean().to_numpy().ravel()[same_hour],
+        "hours_late": np.where(np.isnan(flat[seen[newest]]), np.nan, newest - seen[newest]),
+    }
+    return {f"{name}_{key}": column for key, column in columns.items()}
+
+
+def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarray]:
+    """A `forecast` column for the delivery day, beside its values for the days before."""
+    filled = pd.DataFrame(values).ffill()
+    before, peak = filled.to_numpy(), filled.max(axis=1).to_numpy()
+    at = (grid.day, grid.hour)
+    columns = {
+        "": values[at],
+        ":1": before[grid.day - 1, grid.hour],
+        ":2": before[grid.day - 2, grid.hour],
+        ":week": filled.rolling(7, min_periods=1).mean().to_numpy()[grid.day - 1, grid.hour],
+        ":max": peak[grid.day],
+        ":max_1": peak[grid.day - 1],
+        ":mean": filled.mean(axis=1).to_numpy()[grid.day],
+    }
+    return {f"{name}{key}": column for key, column in columns.items()}
+
+
+def _calendar(days: pd.DatetimeIndex, country: str) -> dict[str, np.ndarray]:
+    def major(offset: int) -> np.ndarray:
+        return is_holiday(days + pd.Timedelta(days=offset), country, major=True)
+
+    return {
+        "weekday": days.day_of_week,
+        "day_of_year": days.day_of_year,
+        "holiday": major(0),
+        "minor_holiday": is_holiday(days, country) & ~major(0),
+        "holiday_next": major(1),
+        "holiday_1": major(-1),
+        "holiday_2": major(-2),
+        "holiday_week_ago": major(-7),
+    }
+
+
+def operational_features(
+    history: pd.DataFrame, delivery: pd.DatetimeIndex, knowledge: Knowledge, country: str
+) -> pd.DataFrame:
+    """Rows of `features` for the `delivery` hours, from rows of `market_hours`."""
+    hours = history.set_index("interval_start")
+    grid = _Grid(hours.index, delivery, knowledge)
+    columns = _calendar(grid.days[grid.day], country)
+    for name, series in OBSERVED.items():
+        columns |= _recent(name, grid.lay_out(hours[series]), grid, grid.newest(series))
+    spread = grid.lay_out(hours["rt_usd_per_mwh"] - hours["da_usd_per_mwh"])
+    columns |= _recent("spread", spread, grid, np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh")))
+    for name, column in unpack(hours["forecast_inputs"]).items():
+        columns |= _announced(name, grid.lay_out(column), grid)
+    outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]
+    return outcomes.assign(features=pack(pd.DataFrame(columns))).reset_index()
+
+
+def late_inputs(rows: pd.DataFrame) -> list[str]:
+    """What one day's rows of `features` lack, in words."""
+    features, found = unpack(rows["features"]), []
+    for name, series in OBSERVED.items():
+        if (late := features.get(f"{name}_hours_late", pd.Series([0])).max()) > 0:
+            found.append(f"The newest {late:.0f} hours of {series} are missing, so older ones stand in for them.")
+    for name in (column.removesuffix(":1") for column in features.columns if column.endswith(":1")):
+        if missing := len(features) - features.get(name, pd.Series()).count():
+            found.append(f"{name} is missing for {missing} hours, which are forecast without it.")
+    return found

@@ -1,0 +1,63 @@
+"""A month's model, features and calibration together: the one way to a recalibrated forecast."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tailwatt.forecast.calibration import recalibrate
+from tailwatt.forecast.model import OUTCOME_COLUMNS
+from tailwatt.forecast.operational import OperationalModel, features_of, outcomes
+from tailwatt.forecast.regressors import Features, from_model_scale
+from tailwatt.forecast.staged import Prediction
+from tailwatt.frames import from_matrix, to_matrix
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    model: OperationalModel
+    hours: pd.DatetimeIndex
+    features: Features
+    levels: dict[str, np.ndarray]
+    """By target, (hours, 99)."""
+
+    @classmethod
+    def from_rows(
+        cls, models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, timezone: str
+    ) -> "Forecaster":
+        levels = {target: to_matrix(rows["levels"]) for target, rows in calibration.groupby("target")}
+        hours = pd.DatetimeIndex(features["interval_start"])
+        return cls(OperationalModel.from_rows(models), hours, features_of(features, timezone), levels)
+
+    def where(self, rows: np.ndarray) -> "Forecaster":
+        levels = {target: values[rows] for target, values in self.levels.items()}
+        return Forecaster(self.model, self.hours[rows], self.features.where(rows), levels)
+
+    def predict(self, target: str) -> Prediction:
+        fitted = self.model.predict(target, self.features)
+        return replace(fitted, distribution=recalibrate(fitted.distribution, self.levels[target]))
+
+    def forecasts(self) -> pd.DataFrame:
+        """Rows of `forecasts`."""
+        frames = []
+        for target in self.model.targets:
+            forecast = self.predict(target)
+            columns = {
+                "interval_start": self.hours,
+                "target": target,
+                "quantiles": from_matrix(from_model_scale(target, forecast.distribution.values)),
+                "outcome": self.features[OUTCOME_COLUMNS[target]],
+                "pit": forecast.distribution.cdf(outcomes(self.features, target)),
+                "crossed": forecast.crossed,
+            }
+            frames.append(pd.DataFrame(columns)[np.isfinite(forecast.centre)])
+        return pd.concat(frames)
+
+
+def uncalibrated_pits(model: OperationalModel, rows: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    features, frames = features_of(rows, timezone), []
+    for target in model.targets:
+        fitted = model.predict(target, features)
+        pits = rows[["interval_start"]].assign(target=target, pit=fitted.distribution.cdf(outcomes(features, target)))
+        frames.append(pits[np.isfinite(fitted.centre)].dropna())
+    return pd.concat(frames)

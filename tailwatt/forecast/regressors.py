@@ -1,0 +1,210 @@
+"""The operational model's regressors, made from features.
+
+Load is modelled in logs and prices through asinh, which is like a log far from zero and allows negative prices.
+Each target is measured from an anchor, its own recent level, so that shrinking a slope to zero is a safe guess.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailwatt.forecast.model import DA_PRICE, LOAD
+
+PRICE_SCALE_USD_PER_MWH = 15.0
+
+Columns = dict[str, np.ndarray]
+InputScales = Mapping[str, tuple[float, float]]
+"""The mean and standard deviation of each `forecast` column in use."""
+
+
+def to_model_scale(target: str, values: np.ndarray) -> np.ndarray:
+    return np.log(values) if target == LOAD else np.arcsinh(values / PRICE_SCALE_USD_PER_MWH)
+
+
+def from_model_scale(target: str, values: np.ndarray) -> np.ndarray:
+    return np.exp(values) if target == LOAD else PRICE_SCALE_USD_PER_MWH * np.sinh(values)
+
+
+class Features(Columns):
+    """Feature columns by name. One that the market lacks reads as missing in every row."""
+
+    def __missing__(self, name: str) -> np.ndarray:
+        return np.full(len(self["hour"]), np.nan)
+
+    def where(self, rows: np.ndarray) -> "Features":
+        return Features({name: column[rows] for name, column in self.items()})
+
+    def load(self, name: str) -> np.ndarray:
+        return to_model_scale(LOAD, self[f"load_{name}"])
+
+    def da(self, name: str) -> np.ndarray:
+        return to_model_scale(DA_PRICE, self[f"da_{name}"])
+
+    def rt(self, name: str) -> np.ndarray:
+        return to_model_scale(DA_PRICE, self[f"rt_{name}"])
+
+
+@dataclass(frozen=True)
+class Design:
+    anchor: np.ndarray
+    centre: Columns
+    """What moves the distribution."""
+    spread: Columns
+    """What widens or skews it."""
+
+
+def _season(f: Features) -> Columns:
+    angle = 2 * np.pi * (f["day_of_year"] - 20) / 365.25
+    return {"winter": np.cos(angle), "spring": np.sin(angle), "extreme": np.cos(2 * angle), "late": np.sin(2 * angle)}
+
+
+def _day_off(f: Features) -> np.ndarray:
+    return (f["weekday"] >= 5) | (f["holiday"] > 0)
+
+
+def _calendar(f: Features) -> Columns:
+    weekday = f["weekday"]
+    return {
+        **{f"weekday_{day}": weekday == day for day in range(7)},
+        **{name: f[name] for name in ("minor_holiday", "holiday_next", "holiday_1", "holiday_2", "holiday_week_ago")},
+        "weekday_holiday": f["holiday"] * (weekday < 5),
+        "weekend_holiday": f["holiday"] * (weekday >= 5),
+        "day_off": _day_off(f),
+        "day_off_1": np.isin(weekday, (6, 0)) | (f["holiday_1"] > 0),
+        "day_off_2": np.isin(weekday, (0, 1)) | (f["holiday_2"] > 0),
+        "year_end": (f["day_of_year"] >= 358) | (f["day_of_year"] <= 1),
+        **_season(f),
+    }
+
+
+def _degrees(f: Features, names: tuple[str, ...]) -> Columns:
+    cooling = {f"cooling_{name}": np.maximum(f[f"temperature_{name}"] - 16, 0) for name in names}
+    return cooling | {f"heating_{name}": np.maximum(14 - f[f"temperature_{name}"], 0) for name in names}
+
+
+def _inputs(f: Features, scales: InputScales) -> tuple[Columns, Columns]:
+    """Each `forecast` column's level and recent changes, with hinges where supply gets tight."""
+    centre: Columns = {}
+    spread: Columns = {}
+    for name, (mean, deviation) in scales.items():
+        z = {key: (f[name + key] - mean) / deviation for key in ("", ":1", ":2", ":week", ":max", ":max_1", ":mean")}
+        changes = {key: z[""] - z[key] for key in (":1", ":week", ":mean")}
+        changes |= {"": z[""], ":2": z[":1"] - z[":2"], ":max": z[":max"] - z[":max_1"]}
+        for knee in (-1, 1, 2):
+            past = {key: np.maximum(np.sign(knee) * (value - knee), 0) for key, value in z.items()}
+            changes[f":past{knee}"] = past[""] - past[":1"]
+            changes[f":max_past{knee}"] = past[":max"] - past[":max_1"]
+            changes[f":level_past{knee}"] = past[":max"]
+        centre |= {name + key: value for key, value in changes.items()}
+        spread |= {f"{name}:change": np.abs(changes[":1"]), f"{name}:high": changes[":level_past1"]}
+    return centre, spread
+
+
+def load_design(f: Features, scales: InputScales) -> Design:
+    load, da, anchor = f.load, f.da, f.load("week")
+    centre = {
+        **_calendar(f),
+        **{f"load_{name}": load(name) - anchor for name in ("1", "2", "week_ago", "month")},
+        **{f"load_{name}": load(name) - load("mean") for name in ("max", "min", "evening")},
+        "load_level": anchor,
+        "load_now": load("now") - load("now_week"),
+        "load_now_change": load("now") - load("now_1"),
+        "load_ramp": load("now") - load("now_less_3h"),
+        "load_early": load("now_less_3h") - load("mean_week"),
+        "load_mean": load("mean") - load("mean_week"),
+        "load_mean_change": load("mean") - load("mean_1"),
+        # The day-ahead market has seen a weather forecast that we have not.
+        "da_1": da("1") - da("week"),
+        "da_change": da("1") - da("2"),
+        **{f"da_{name}_change": da(name) - da(f"{name}_1") for name in ("mean", "now", "max")},
+        "da_mean": da("mean") - da("mean_week"),
+        "da_peak": da("max") - da("mean"),
+        "da_evening": da("evening") - da("min"),
+        **_degrees(f, ("1", "now", "now_1", "mean", "max")),
+    }
+    spread = {
+        **_season(f),
+        "day_off": _day_off(f),
+        "near_holiday": np.maximum.reduce([f["holiday"], f["holiday_1"], f["holiday_next"], centre["year_end"]]),
+        "load_volatility": np.log(f["load_change"] / f["load_week"] + 0.005),
+        "load_mean": centre["load_mean"],
+        "load_unusual": np.abs(centre["load_now"]),
+        "da_peak": centre["da_peak"],
+        "da_unusual": np.abs(centre["da_mean_change"]),
+    }
+    inputs, input_spread = _inputs(f, scales)
+    for name in scales:
+        if "load" in name:
+            # What the forecast says of tomorrow, corrected by how far it has lately been from this market's load.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratio = np.log(f[name] / f[f"{name}:week"])
+            inputs[f"{name}:ratio"] = np.where(np.isfinite(ratio), ratio, np.nan)
+    return Design(anchor, centre | inputs, spread | input_spread)
+
+
+def da_price_design(f: Features, scales: InputScales) -> Design:
+    load, da, rt, anchor = f.load, f.da, f.rt, f.da("1")
+    centre = {
+        **_calendar(f),
+        **{f"da_{name}": da(name) - anchor for name in ("2", "week_ago", "week", "month")},
+        **{
+            f"da_{name}": da(name) - da("mean")
+            for name in ("1", "now", "now_less_3h", "evening", "min", "max", "mean_1", "mean_week")
+        },
+        **{f"da_{name}_change": da(name) - da(f"{name}_1") for name in ("now", "max")},
+        "da_level": da("mean"),
+        "rt_1": rt("1") - da("2"),
+        "rt_now": rt("now") - rt("now_week"),
+        **{f"rt_{name}": rt(name) - da(name) for name in ("mean", "mean_week", "min")},
+        "load_now": load("now") - load("now_week"),
+        "load_now_change": load("now") - load("now_1"),
+        "load_mean": load("mean") - load("mean_week"),
+        **_degrees(f, ("now", "now_1")),
+    }
+    spread = {
+        **_season(f),
+        "day_off": _day_off(f),
+        "da_volatility": _volatility(f["da_change"], f["da_week"]),
+        "da_above_month": anchor - da("month"),
+        "da_unusual": np.abs(da("mean") - da("mean_1")),
+        "da_peak": centre["da_max"],
+    }
+    inputs, input_spread = _inputs(f, scales)
+    return Design(anchor, centre | inputs, spread | input_spread)
+
+
+def _volatility(change: np.ndarray, level: np.ndarray) -> np.ndarray:
+    return np.log(change / np.hypot(level, PRICE_SCALE_USD_PER_MWH) + 0.02)
+
+
+def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray, load_centre: np.ndarray) -> Design:
+    """Given the hour's cleared day-ahead price, and its log load as an excess over the expected log load."""
+    da, anchor = f.da, to_model_scale(DA_PRICE, da_price)
+    unit = np.hypot(f["da_mean_week"], PRICE_SCALE_USD_PER_MWH)
+    log_load = load_centre + load_surprise
+    centre = {
+        **_season(f),
+        "day_off": _day_off(f),
+        "da_level": anchor,
+        **{f"da_above_{name}": anchor - da(name) for name in ("1", "week", "month", "mean")},
+        "da_high": np.maximum(anchor - da("month") - 0.3, 0),
+        "load_surprise": load_surprise,
+        "load_surprise_up": np.maximum(load_surprise, 0),
+        **{f"load_above_{name}": log_load - f.load(name) for name in ("1", "month", "mean_week")},
+        **{
+            f"spread_{name}": np.arcsinh(4 * f[f"spread_{name}"] / unit)
+            for name in ("1", "week", "month", "now", "mean", "mean_week", "min")
+        },
+        "rt_now": f.rt("now") - anchor,
+        "rt_week": f.rt("week") - anchor,
+        "rt_min": f.rt("min") - da("min"),
+    }
+    spread = {
+        **_season(f),
+        **{name: centre[name] for name in ("da_level", "da_above_month", "load_surprise", "load_above_mean_week")},
+        "da_unusual": np.abs(centre["da_above_week"]),
+        "spread_volatility": _volatility(f["spread_change"], f["da_week"]),
+        "spread_range": _volatility(f["spread_max"] - f["spread_min"], f["da_mean"]),
+    }
+    return Design(anchor, centre, spread)

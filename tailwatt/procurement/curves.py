@@ -1,0 +1,117 @@
+"""Stepped demand bids that trade expected cost against CVaR, and how they clear.
+
+A step (price, quantity) says: if the day-ahead price is at most this, buy this much in all. Cost is measured
+above that of buying the true load day-ahead, so the risk is that of the decision and not of the load or the price.
+"""
+
+import numba
+import numpy as np
+import pandas as pd
+
+from tailwatt.errors import Unavailable
+from tailwatt.forecast.forecaster import Forecaster
+from tailwatt.forecast.model import DA_PRICE, LOAD, RT_PRICE
+from tailwatt.frames import from_matrix, to_matrix
+from tailwatt.procurement.backtest import NO_SELLBACK, SETTLEMENTS, TAIL_SHARE
+from tailwatt.procurement.scenarios import Scenarios, scenarios
+from tailwatt.settings.procurement import BiddingSettings
+
+FRONTIER = "frontier"
+
+
+@numba.njit(cache=True, nogil=True)
+def excess_costs(
+    orders: np.ndarray, da_prices: np.ndarray, loads: np.ndarray, rt_prices: np.ndarray, sellback: bool, charge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and CVaR of each order's excess cost in each band, both (hours, bands, orders)."""
+    hours, bands, load_count, price_count = rt_prices.shape
+    mean, cvar = np.empty((hours, bands, orders.shape[1])), np.empty((hours, bands, orders.shape[1]))
+    worst = np.empty(max(1, round(TAIL_SHARE * load_count * price_count)))
+    for hour in range(hours):
+        for band in range(bands):
+            da, rt = da_prices[hour, band], rt_prices[hour, band]
+            mean_rt = rt.sum(axis=1) / price_count
+            for index in range(orders.shape[1]):
+                total = 0.0
+                worst[:] = -np.inf
+                for i in range(load_count - 1, -1, -1):
+                    short = loads[hour, band, i] - orders[hour, index]
+                    exposed = short if sellback else max(short, 0.0)
+                    fixed = -da * short + (charge * abs(short) if sellback else 0.0)
+                    total += fixed + exposed * mean_rt[i]
+                    # Dearest first, so the scan can stop at the first cost that is not among the worst.
+                    for j in range(price_count):
+                        cost = fixed + exposed * rt[i, price_count - 1 - j if exposed > 0 else j]
+                        if cost <= worst[0]:
+                            break
+                        place = 0
+                        while place + 1 < len(worst) and worst[place + 1] < cost:
+                            worst[place] = worst[place + 1]
+                            place += 1
+                        worst[place] = cost
+                mean[hour, band, index], cvar[hour, band, index] = total / load_count, worst.mean()
+    return mean, cvar
+
+
+def best_falling_path(costs: np.ndarray) -> np.ndarray:
+    """For (hours, bands, orders) costs, the order index in each band that never rises and costs least in all."""
+    totals = costs.copy()
+    for band in range(costs.shape[1] - 2, -1, -1):
+        totals[:, band] += np.minimum.accumulate(totals[:, band + 1], axis=1)
+    path, indices = np.empty(costs.shape[:2], dtype=int), np.arange(costs.shape[2])
+    for band in range(costs.shape[1]):
+        allowed = indices <= path[:, band - 1, None] if band else True
+        path[:, band] = np.where(allowed, totals[:, band], np.inf).argmin(axis=1)
+    return path
+
+
+def _candidate_orders(future: Scenarios, settings: BiddingSettings) -> np.ndarray:
+    """Evenly spread between the floor and the ceiling, and closely where the load is likely to be."""
+    low, high = (share * future.median_load[:, None] for share in (settings.floor_share, settings.ceiling_share))
+    likely = np.quantile(future.loads[:, 1:-1].reshape(len(low), -1), np.linspace(0, 1, 20), axis=1).T
+    return np.sort(np.hstack([low + (high - low) * np.linspace(0, 1, 12), np.clip(likely, low, high)]), axis=1)
+
+
+def bid_options(forecaster: Forecaster, price_cap: float, charge: float, settings: BiddingSettings) -> pd.DataFrame:
+    """Rows of `bid_options`: a curve for each hour, settlement and degree of risk aversion."""
+    if RT_PRICE not in forecaster.model.targets:
+        raise Unavailable("Bids need a history of load, day-ahead prices and real-time prices.")
+    forecaster = forecaster.where(np.isfinite(forecaster.predict(LOAD).centre + forecaster.predict(DA_PRICE).centre))
+    if forecaster.hours.empty:
+        raise Unavailable("Bids need load and day-ahead prices from the last two months.")
+    future = scenarios(forecaster, price_cap)
+    orders, frames = _candidate_orders(future, settings), []
+    perfect = (future.da_prices * future.loads.mean(axis=2)) @ future.band_chances
+    policies = [("risk_neutral", 0.0), ("hedged", settings.risk_aversion)]
+    for settlement in SETTLEMENTS:
+        mean, cvar = excess_costs(
+            orders, future.da_prices, future.loads, future.rt_prices, settlement != NO_SELLBACK, charge
+        )
+        for policy, aversion in policies + [(FRONTIER, aversion) for aversion in sorted(set(settings.frontier))]:
+            path = best_falling_path((mean + aversion * cvar) * future.band_chances[:, None])
+            columns = {
+                "interval_start": forecaster.hours,
+                "prices_usd_per_mwh": from_matrix(future.band_tops.round(2)),
+                "quantities_mw": from_matrix(np.take_along_axis(orders, path, axis=1).round(3)),
+                "expected_cost_usd": perfect
+                + np.take_along_axis(mean, path[..., None], axis=2)[..., 0] @ future.band_chances,
+            }
+            frames.append(pd.DataFrame(columns).assign(settlement=settlement, policy=policy, risk_aversion=aversion))
+    return pd.concat(frames, ignore_index=True)
+
+
+def steps(options: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `bid_curves`: the named policies' curves, without the steps that change nothing."""
+    options = options[options["policy"] != FRONTIER]
+    prices, quantities = to_matrix(options["prices_usd_per_mwh"]), to_matrix(options["quantities_mw"])
+    rows = options[["settlement", "policy", "interval_start"]].iloc[np.arange(len(options)).repeat(prices.shape[1])]
+    rows = rows.assign(price_usd_per_mwh=prices.ravel(), quantity_mw=quantities.ravel())
+    curve = ["settlement", "policy", "interval_start"]
+    return rows.drop_duplicates([*curve, "price_usd_per_mwh"]).drop_duplicates([*curve, "quantity_mw"], keep="last")
+
+
+def clear(options: pd.DataFrame, da_prices: pd.Series) -> pd.Series:
+    """What each hour's curve buys at the cleared price: nothing, if that is above its highest step."""
+    cleared = da_prices.reindex(options["interval_start"])
+    accepted = to_matrix(options["prices_usd_per_mwh"]) >= cleared.to_numpy()[:, None]
+    return pd.Series((accepted * to_matrix(options["quantities_mw"])).max(axis=1), cleared.index).where(cleared.notna())

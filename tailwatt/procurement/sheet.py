@@ -1,0 +1,24 @@
+"""One day's bid beside its forecasts, for reading."""
+
+import pandas as pd
+
+from tailwatt.forecast.model import DA_PRICE, LOAD
+from tailwatt.frames import to_matrix
+
+
+def bid_sheet(curves: pd.DataFrame, options: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
+    """One row per hour of `curves`, which are the steps of one settlement and policy."""
+    first, steps = curves.iloc[0], curves.itertuples()
+    words = pd.Series([f"{s.quantity_mw:,.6g} ≤ {s.price_usd_per_mwh:,.2f}" for s in steps], curves["interval_start"])
+    own = options[(options["settlement"] == first.settlement) & (options["policy"] == first.policy)]
+    columns = {
+        "curve": words.groupby(level=0).agg("; ".join),
+        "expected_cost_usd": own.set_index("interval_start")["expected_cost_usd"],
+    }
+    for target in (LOAD, DA_PRICE):
+        rows = forecasts[forecasts["target"] == target]
+        for level in (10, 50, 90):
+            columns[f"{target}_p{level}"] = pd.Series(
+                to_matrix(rows["quantiles"])[:, level - 1], rows["interval_start"]
+            )
+    return pd.DataFrame(columns).dropna(subset="curve")
