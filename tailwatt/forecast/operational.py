@@ -161,7 +161,8 @@ def fit_operational(
             if not informed:
                 notes.append(_too_little(f"{target} forecast", _NEEDS[target]))
             return np.full(len(rows), np.nan)
-        reach = 1 if target == RT_PRICE else 0
+        # Peak days are too rare for one clock hour to learn how the price bends with the load forecast.
+        reach = 1 if target == RT_PRICE else 3 if target == DA_PRICE and informed else 0
         hourly[target, informed], centres = fit_staged(design, values, hours, weights * rows, settings, reach)
         return centres
 

@@ -13,6 +13,9 @@ from tailwatt.forecast.model import DA_PRICE, LOAD
 
 PRICE_SCALE_USD_PER_MWH = 15.0
 
+# (name, side, knee in standard deviations, power)
+_BENDS = (("low", -1, -1, 1), ("high", 1, 1, 1), ("square", 1, 0, 2), ("cube", 1, 0, 3))
+
 Columns = dict[str, np.ndarray]
 InputScales = Mapping[str, tuple[float, float]]
 """The mean and standard deviation of each `forecast` column in use."""
@@ -84,20 +87,23 @@ def _degrees(f: Features, names: tuple[str, ...]) -> Columns:
 
 
 def _inputs(f: Features, scales: InputScales) -> tuple[Columns, Columns]:
-    """Each `forecast` column's level and recent changes, with hinges where supply gets tight."""
+    """Each `forecast` column's level and recent changes, bent upwards where supply gets tight."""
     centre: Columns = {}
     spread: Columns = {}
     for name, (mean, deviation) in scales.items():
         z = {key: (f[name + key] - mean) / deviation for key in ("", ":1", ":2", ":week", ":max", ":max_1", ":mean")}
         changes = {key: z[""] - z[key] for key in (":1", ":week", ":mean")}
         changes |= {"": z[""], ":2": z[":1"] - z[":2"], ":max": z[":max"] - z[":max_1"]}
-        for knee in (-1, 1, 2):
-            past = {key: np.maximum(np.sign(knee) * (value - knee), 0) for key, value in z.items()}
-            changes[f":past{knee}"] = past[""] - past[":1"]
-            changes[f":max_past{knee}"] = past[":max"] - past[":max_1"]
-            changes[f":level_past{knee}"] = past[":max"]
+        for label, side, knee, power in _BENDS:
+            bent = {key: np.maximum(side * (value - knee), 0) ** power for key, value in z.items()}
+            changes[f":{label}"] = bent[""] - bent[":1"]
+            changes[f":{label}_max"] = bent[":max"] - bent[":max_1"]
+            if power > 1:
+                changes[f":{label}_level"] = bent[""]
+                changes[f":{label}_week"] = bent[""] - bent[":week"]
+                changes[f":{label}_2"] = bent[":1"] - bent[":2"]
         centre |= {name + key: value for key, value in changes.items()}
-        spread |= {f"{name}:change": np.abs(changes[":1"]), f"{name}:high": changes[":level_past1"]}
+        spread |= {f"{name}:change": np.abs(changes[":1"]), f"{name}:high": np.maximum(z[":max"] - 1, 0)}
     return centre, spread
 
 
@@ -169,8 +175,19 @@ def da_price_design(f: Features, scales: InputScales) -> Design:
         "da_above_month": anchor - da("month"),
         "da_unusual": np.abs(da("mean") - da("mean_1")),
         "da_peak": centre["da_max"],
+        "da_level": centre["da_level"],
+        "da_above_day": centre["da_1"],
     }
+    centre["da_peak_growth"] = centre["da_max_change"] * centre["da_1"]
+    centre["da_stretch"] = (da("mean") - da("month")) * centre["da_1"]
+    for name in ("da_2", "da_week", "da_mean_1", "da_now", "da_evening"):
+        centre[f"{name}_winter"] = centre[name] * centre["winter"]
     inputs, input_spread = _inputs(f, scales)
+    for name in scales:
+        # A price that has run up falls faster when the load eases.
+        inputs[f"{name}:relief"] = np.minimum(inputs[f"{name}:1"], 0) * np.maximum(spread["da_above_month"], 0)
+        inputs[f"{name}:winter"] = inputs[f"{name}:1"] * centre["winter"]
+        input_spread |= {key: inputs[key] for key in (name, f"{name}:1")}
     return Design(anchor, centre | inputs, spread | input_spread)
 
 

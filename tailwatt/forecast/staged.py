@@ -90,7 +90,7 @@ def fit_staged(
             scaling.matrix(design.centre, rows, _CENTRE_LIMIT),
             (target - design.anchor)[rows],
             weights[rows],
-            settings.centre_penalty * (2 * centre_reach + 1),
+            settings.centre_penalty * (3 if centre_reach else 1),
         )
         errors[rows[hours[rows] == hour]] = left_out[hours[rows] == hour]
         centres.append((scaling, coefficients))

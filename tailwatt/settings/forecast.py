@@ -74,9 +74,9 @@ class CalibrationSettings(Section):
 
     days: int = Field(default=90, ge=7, le=90)
     """Days of recent PITs that recalibrate each forecast."""
-    hours: int = Field(default=2, ge=0, le=11)
+    hours: int = Field(default=3, ge=0, le=11)
     """Clock hours on each side whose PITs are pooled."""
-    weight: float = Field(default=0.7, ge=0, le=1)
+    weight: float = Field(default=0.75, ge=0, le=1)
     """How far the levels move towards those PITs."""
     drift_days: int = Field(default=14, ge=1, le=90)
     """The newest days, whose bias shifts the whole forecast."""

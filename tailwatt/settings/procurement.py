@@ -26,13 +26,13 @@ class SettlementSettings(Section):
 class BiddingSettings(Section):
     """How bid curves are chosen."""
 
-    risk_aversion: NonNegativeFloat = 0.1
+    risk_aversion: NonNegativeFloat = 0.12
     """`hedged` minimises expected cost plus this times the CVaR (worst 5%) of cost above `perfect_load`."""
     floor_share: NonNegativeFloat = 0.0
     """The least to buy ahead, as a share of the median load forecast."""
     ceiling_share: float = Field(default=1.1, gt=0, le=5)
     """The most."""
-    frontier: tuple[NonNegativeFloat, ...] = (0.01, 0.025, 0.05, 0.2, 1.0)
+    frontier: tuple[NonNegativeFloat, ...] = (0.01, 0.025, 0.05, 0.25, 1.0)
     """Further degrees of risk aversion to backtest, for the frontier between saving and risk."""
 
     @model_validator(mode="after")

@@ -1,0 +1,87 @@
+"""The operational model's pinball loss beside LightGBM's, on the same inputs and hours.
+
+    tailwatt run --market pjm --from 2024-01-01 --to 2024-12-31
+    python -m benchmarks.forecast_accuracy --market pjm
+
+LightGBM is untuned. It is refitted each month on the same rows, gets every stored feature and every regressor that
+we derive from them, predicts the same anchored target at eleven levels, and is interpolated to 99 in normal scores.
+"""
+
+import argparse
+from datetime import timedelta
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from scipy.interpolate import interp1d
+from scipy.special import ndtri
+
+from tailwatt.days import month_end, on_days
+from tailwatt.forecast.distribution import LEVELS, pinball
+from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.model import LOAD, OUTCOME_COLUMNS, RT_PRICE
+from tailwatt.forecast.operational import OperationalModel, features_of, outcomes
+from tailwatt.forecast.regressors import from_model_scale, load_design, rt_price_design
+from tailwatt.frames import to_matrix
+from tailwatt.home import Home
+from tailwatt.warehouse.markets import find_market
+from tailwatt.warehouse.tables.forecast import FEATURES, FORECASTS, QUANTILE_MODELS
+
+PEER_LEVELS = np.array([0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99])
+
+
+def peer_inputs(target, features, model):
+    """The matrix, and the anchor that the target is measured from."""
+    if target == LOAD:
+        design = load_design(features, model.scales)
+    else:
+        centre = model.predict(LOAD, features).centre
+        design = rt_price_design(features, features["da_usd_per_mwh"], outcomes(features, LOAD) - centre, centre)
+    stored = [column for name, column in features.items() if name not in OUTCOME_COLUMNS.values()]
+    return np.column_stack([*stored, *(design.centre | design.spread).values()]), design.anchor
+
+
+def peer_quantiles(matrix, target, train, test):
+    data = lightgbm.Dataset(matrix[train], target[train], params={"max_bin": 63})
+    options = {"objective": "quantile", "verbose": -1, "max_bin": 63, "force_col_wise": True}
+    fitted = [lightgbm.train(options | {"alpha": level}, data).predict(matrix[test]) for level in PEER_LEVELS]
+    return interp1d(ndtri(PEER_LEVELS), np.sort(np.column_stack(fitted), axis=1), fill_value="extrapolate")(
+        ndtri(LEVELS)
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--market", required=True)
+    parser.add_argument("--home")
+    arguments = parser.parse_args()
+    home, where = Home(arguments.home), {"market": arguments.market, "model": "operational"}
+    with home.warehouse.reading() as session:
+        market = find_market(session, arguments.market)
+        features, forecasts, models = (session.read(table, where) for table in (FEATURES, FORECASTS, QUANTILE_MODELS))
+    settings, zone = home.settings(market.name), market.timezone
+    knowledge, forecasts = Knowledge.of(zone, settings.markets), on_days(forecasts.dropna(), *market.window, zone)
+    losses = []
+    for month in market.window_months:
+        rows = on_days(features, month - timedelta(days=settings.operational.training_days), month_end(month), zone)
+        model = OperationalModel.from_rows(models[models["month"] == pd.Timestamp(month)])
+        columns, hours = features_of(rows, zone), rows["interval_start"]
+        for target in (LOAD, RT_PRICE):
+            ours = forecasts[(forecasts["target"] == target) & (forecasts["month"] == pd.Timestamp(month))]
+            if ours.empty:
+                continue
+            matrix, anchor = peer_inputs(target, columns, model)
+            change = outcomes(columns, target) - anchor
+            train = knowledge.is_known(OUTCOME_COLUMNS[target], hours, month) & np.isfinite(change)
+            test = hours.isin(ours["interval_start"]).to_numpy()
+            theirs = from_model_scale(target, anchor[test, None] + peer_quantiles(matrix, change, train, test))
+            outcome = ours["outcome"].to_numpy()
+            both = {"tailwatt": pinball(to_matrix(ours["quantiles"]), outcome), "lightgbm": pinball(theirs, outcome)}
+            losses.append(pd.DataFrame(both).assign(target=target))
+    table = pd.concat(losses).groupby("target").mean()
+    print(f"Mean pinball, {market.label}, {market.window[0]} to {market.window[1]}")
+    print(table.assign(ratio=table["tailwatt"] / table["lightgbm"]).round(3))
+
+
+if __name__ == "__main__":
+    main()
