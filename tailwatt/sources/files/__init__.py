@@ -1,11 +1,13 @@
 """Market files in, validated readings out.
 
-`unpack`, `text` and `grid` turn bytes into a `Table`; `numbers`, `times` and `locations` interpret its
-cells; a module per layout says which cells to read; `reader` lists the layouts.
+`unpack` opens archives; `grid`, `oasis_xml` and `json_rows` turn bytes into a `Table`; `numbers`, `times` and
+`locations` interpret its cells; a module per layout says which cells to read; `reader` lists the layouts, and
+`combine` merges their results.
 """
 
+from tailwatt.sources.files.oasis_xml import OasisError
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.reader import read_market_file, read_market_table
+from tailwatt.sources.files.reader import read_market_bytes, read_market_file, read_market_table
 from tailwatt.sources.files.table import Table
 
-__all__ = ["ReadOptions", "Table", "read_market_file", "read_market_table"]
+__all__ = ["OasisError", "ReadOptions", "Table", "read_market_bytes", "read_market_file", "read_market_table"]

@@ -63,7 +63,7 @@ def _settle_repeats(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         when = f"{second['interval_start']:%Y-%m-%d %H:%M} UTC"
         raise table.error(
             f"{second['series']} for {when} is {second['value']:.12g}, "
-            f"but {table.row_word} {first['line']} gives {first['value']:.12g}. Delete the wrong one.",
+            f"but {table.row_name(first['line'])} gives {first['value']:.12g}. Delete the wrong one.",
             second["line"],
         )
     return distinct

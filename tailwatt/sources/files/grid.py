@@ -1,4 +1,4 @@
-"""Turn the bytes of a CSV, workbook or Parquet file into a table."""
+"""Turn the bytes of a CSV, workbook or Parquet file into tables."""
 
 import datetime as dt
 import io
@@ -14,7 +14,7 @@ from python_calamine import CalamineWorkbook
 
 from tailwatt.errors import TailwattError
 from tailwatt.sources.files import text, unpack
-from tailwatt.sources.files.table import Table, as_text, listed, normalise_name
+from tailwatt.sources.files.table import Table, as_text, normalise_name
 
 MAX_TITLE_LINES = 100
 MAX_COLUMNS = 2_000
@@ -22,21 +22,25 @@ MAX_PARQUET_CELLS = 100_000_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 IsHeader = Callable[[Collection[str]], bool]
+Narrow = Callable[[Table], Table]
 
 
-def read_table(source: str, data: bytes, is_header: IsHeader, encoding: str | None = None) -> Table:
-    """The table under the first row whose normalised names `is_header` accepts.
+def read_tables(
+    source: str, data: bytes, is_header: IsHeader, encoding: str | None = None, narrow: Narrow = lambda table: table
+) -> list[Table]:
+    """For the file or each of its sheets, the table under the first row whose normalised names `is_header` accepts.
 
-    Where it accepts none, the result has the likeliest header and no rows, for the caller to report.
+    Where it accepts none, the table has the likeliest header and no rows, for the caller to report.
+    `narrow` may drop what will not be read from each piece of a long CSV, to save memory.
     """
     if data.startswith(b"PAR1"):
-        return _read_parquet(source, data)
+        return [_read_parquet(source, data)]
     if unpack.is_zip(data) or data.startswith(_OLD_EXCEL):
         return _read_workbook(source, data, is_header)
-    return _read_text(source, data, is_header, encoding)
+    return [_read_text(source, data, is_header, encoding, narrow)]
 
 
-def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | None) -> Table:
+def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | None, narrow: Narrow) -> Table:
     content, notes = text.decode(source, data, encoding)
     lines = content[:1_000_000].split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
@@ -46,45 +50,47 @@ def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | No
         rows = {separator: text.split_line(line, separator) for separator in separators}
         for separator, header in sorted(rows.items(), key=lambda item: -len(item[1])):
             if _accepts(is_header, header):
-                body = content[sum(len(above) + 1 for above in lines[: position + 1]) :]
-                cells = text.split_body(source, body, separator, header, position + 2)
-                if not body.endswith("\n"):
-                    notes += text.check_last_cell(source, cells)
-                title = "\n".join(lines[:position])
-                return _under(header, Table(source, cells, "line", separator, title, notes))
+                start = sum(len(above) + 1 for above in lines[: position + 1])
+                table = Table(source, pd.DataFrame(), "line", separator, "\n".join(lines[:position]), notes)
+                return _read_body(table, content, start, separator, header, narrow)
         seen.extend(rows.values())
     return _unrecognised(source, seen)
 
 
-def _read_workbook(source: str, data: bytes, is_header: IsHeader) -> Table:
-    tables: dict[str, Table] = {}
-    seen = []
+def _read_body(table: Table, content: str, start: int, separator: str, header: list[str], narrow: Narrow) -> Table:
+    line, parts = content.count("\n", 0, start) + 1, []
+    for body in text.pieces(content, start):
+        cells = text.split_body(table.source, body, separator, header, line)
+        if not body.endswith("\n"):
+            table.notes.extend(text.check_last_cell(table.source, cells))
+        part = _under(header, replace(table, cells=cells))
+        parts.append((narrow(part) if len(content) > text.PIECE_CHARACTERS else part).cells)
+        line += body.count("\n")
+    return replace(table, cells=pd.concat(parts))
+
+
+def _read_workbook(source: str, data: bytes, is_header: IsHeader) -> list[Table]:
     unpack.check_sheet_sizes(source, data)
-    sheets = _sheets(source, data)
-    for name, rows in sheets.items():
-        heads = [[str(cell) for cell in row] for row in rows[:MAX_TITLE_LINES]]
-        seen.extend(heads)
-        position = next((at for at, head in enumerate(heads) if _accepts(is_header, head)), None)
-        if position is not None:
-            cells = pd.DataFrame(
-                [[_plain_cell(cell) for cell in row] for row in rows[position + 1 :]],
-                index=pd.RangeIndex(position + 2, len(rows) + 1),
-                columns=range(len(heads[position])),
-                dtype=object,
-            )
-            title = "\n".join(" ".join(head) for head in heads[:position])
-            tables[name] = _under(heads[position], Table(source, cells.infer_objects(), "row", title=title))
-    if not tables:
-        return _unrecognised(source, seen)
-    filled = [name for name, table in tables.items() if len(table.cells)] or list(tables)[:1]
-    if len(filled) > 1:
-        raise TailwattError(
-            f"{source}: {len(filled)} sheets hold data ({listed(filled)}). Save each as a file of its own."
-        )
-    table = tables[filled[0]]
-    others = [name for name, rows in sheets.items() if rows and name != filled[0]]
-    table.note_left_out(len(others), "sheet", f"no known table ({listed(others)})")
-    return table
+    sheets = {name: rows for name, rows in _sheets(source, data).items() if rows}
+    return [
+        _read_sheet(source if len(sheets) == 1 else f"{source}, sheet {name}", rows, is_header)
+        for name, rows in sheets.items()
+    ] or [_unrecognised(source, [])]
+
+
+def _read_sheet(source: str, rows: list, is_header: IsHeader) -> Table:
+    heads = [[str(cell) for cell in row] for row in rows[:MAX_TITLE_LINES]]
+    position = next((at for at, head in enumerate(heads) if _accepts(is_header, head)), None)
+    if position is None:
+        return _unrecognised(source, heads)
+    cells = pd.DataFrame(
+        [[_plain_cell(cell) for cell in row] for row in rows[position + 1 :]],
+        index=pd.RangeIndex(position + 2, len(rows) + 1),
+        columns=range(len(heads[position])),
+        dtype=object,
+    )
+    title = "\n".join(" ".join(head) for head in heads[:position])
+    return _under(heads[position], Table(source, cells.infer_objects(), "row", title=title))
 
 
 def _sheets(source: str, data: bytes) -> dict[str, list]:

@@ -14,7 +14,7 @@ from tailwatt.sources.files.table import Table, listed
 Kind = Literal["price", "load", "plain"]
 
 _HUB = re.compile(r"(?:TH)?(NP15|SP15|ZP26)(?:GENAPND)?")
-_CANONICAL = {"RTOCOMBINED": "RTO", "PJMRTO": "PJM-RTO", "CAISOTAC": "CA ISO-TAC"}
+_CANONICAL = {"RTOCOMBINED": "RTO", "PJMRTO": "PJM-RTO", "CAISOTAC": "CA ISO-TAC", "CISO": "CA ISO-TAC"}
 _PJM_NODES = {"1": "PJM-RTO", "51288": "WESTERN HUB", "51217": "EASTERN HUB"}
 _PJM_TOTAL = "RTO"
 # PJM calls its whole system PJM-RTO in prices and RTO in load, and not every feed has node ids.

@@ -1,15 +1,15 @@
 """Recognise a market file by its content, and read it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
 from tailwatt.errors import TailwattError
-from tailwatt.sources.files import eia_caiso, pjm, plain
-from tailwatt.sources.files.grid import read_table
+from tailwatt.sources.files import eia930, eia_caiso, grid, json_rows, oasis, oasis_xml, pjm, plain, unpack, xml_records
+from tailwatt.sources.files.combine import combine
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import Table, listed
-from tailwatt.sources.files.unpack import read_bytes
+from tailwatt.sources.files.table import Table, counted, listed
 from tailwatt.sources.readings import Readings
 
 
@@ -21,26 +21,35 @@ class Layout(Protocol):
     def read(self, table: Table, options: ReadOptions) -> Readings: ...
 
 
-LAYOUTS: tuple[Layout, ...] = (plain, pjm, eia_caiso)
+LAYOUTS: tuple[Layout, ...] = (plain, pjm, eia_caiso, oasis, eia930)
 
 
 def read_market_file(path: Path, options: ReadOptions) -> Readings:
     """Read a file in any known layout. A bad file raises `TailwattError` and nothing else."""
-    try:
-        table = read_table(path.name, read_bytes(path), _is_header, options.encoding)
-        return read_market_table(table, options)
-    except MemoryError:
-        raise TailwattError(f"{path.name}: too large for this machine's memory. Split it by year.") from None
+    with _within_memory(path.name):
+        return read_market_bytes(path.name, unpack.read_bytes(path), options)
+
+
+def read_market_bytes(name: str, data: bytes, options: ReadOptions) -> Readings:
+    """Read a file's content, such as a download's, calling it `name` in messages."""
+    with _within_memory(name):
+        tables = [table for member in unpack.members(name, data) for table in _tables(*member, options)]
+        known = [table for table in tables if _layout(table.cells.columns)]
+        filled = [table for table in known if len(table.cells)]
+        if not filled:
+            return read_market_table(known[0] if known else max(tables, key=lambda t: t.cells.shape[1]), options)
+        unread = [table.source for table in tables if not (len(table.cells) and _layout(table.cells.columns))]
+        notes = [f"Left out {counted(len(unread), 'part')} with no known data: {listed(unread, 8)}."] if unread else []
+        return combine(name, [read_market_table(table, options) for table in _joined(name, filled)], notes)
 
 
 def read_market_table(table: Table, options: ReadOptions) -> Readings:
     """Read a table in any known layout, whether it came from a file or from a service's reply."""
-    columns = list(table.cells.columns)
-    layout = next((layout for layout in LAYOUTS if layout.recognises(columns)), None)
+    layout = _layout(table.cells.columns)
     if layout is None:
         raise table.error(
-            f"not a known layout (columns found: {listed(columns, 12) or 'none'}). "
-            "Expected a PJM Data Miner export, CAISO prices from the EIA, "
+            f"not a known layout (columns found: {listed(table.cells.columns, 12) or 'none'}). "
+            "Expected a PJM Data Miner export, a CAISO OASIS report, EIA-930 demand, CAISO prices from the EIA, "
             "or a plain table with interval_start and a column such as load_mw."
         )
     if table.cells.empty:
@@ -48,5 +57,40 @@ def read_market_table(table: Table, options: ReadOptions) -> Readings:
     return layout.read(table, options)
 
 
-def _is_header(columns: Collection[str]) -> bool:
-    return any(layout.recognises(columns) for layout in LAYOUTS)
+@contextmanager
+def _within_memory(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise TailwattError(f"{name}: too large for this machine's memory. Split it by year.") from None
+
+
+def _tables(source: str, data: bytes | None, options: ReadOptions) -> list[Table]:
+    if data is None:
+        return [Table.from_records(source, [])]
+    if xml_records.is_xml(data):
+        return [oasis_xml.read_report(source, data, options.encoding)]
+    if json_rows.is_json(data):
+        return [json_rows.read_rows(source, data, options.encoding)]
+    return grid.read_tables(source, data, lambda columns: _layout(columns) is not None, options.encoding, _narrow)
+
+
+def _layout(columns: Collection[str]) -> Layout | None:
+    return next((layout for layout in LAYOUTS if layout.recognises(columns)), None)
+
+
+def _narrow(table: Table) -> Table:
+    return oasis.narrow(table) if _layout(table.cells.columns) is oasis else table
+
+
+def _joined(source: str, tables: list[Table]) -> list[Table]:
+    """Join the parts of one report, which a publisher may split by node or by price component.
+
+    Plain tables stay apart: the order of each one's rows places its autumn hour.
+    """
+    groups: dict[object, list[Table]] = {}
+    for position, table in enumerate(tables):
+        layout = _layout(table.cells.columns)
+        shape = (frozenset(_narrow(Table(source, table.cells.head(0))).cells), table.separator, table.title)
+        groups.setdefault(position if layout is plain else shape, []).append(table)
+    return [Table.joined(source, group) for group in groups.values()]

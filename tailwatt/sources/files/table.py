@@ -9,6 +9,8 @@ import pandas as pd
 
 from tailwatt.errors import TailwattError
 
+_PART_STRIDE = 10**10
+
 
 def normalise_name(name: object) -> str:
     """Spell a column name in lower case with underscores: `Load (MW)` becomes `load_mw`."""
@@ -54,6 +56,20 @@ class Table:
     title: str = ""
     """The text above the header."""
     notes: list[str] = field(default_factory=list)
+    parts: tuple[tuple[str, str], ...] = ()
+    """The source and row word of each table that was joined to make this one."""
+
+    @classmethod
+    def joined(cls, source: str, tables: Sequence["Table"]) -> "Table":
+        """Tables with the same columns as one, whose errors still name each row's own file or sheet."""
+        if len(tables) == 1:
+            return tables[0]
+        cells = pd.concat(
+            [t.cells.set_axis(t.cells.index + at * _PART_STRIDE) for at, t in enumerate(tables)], join="inner"
+        )
+        notes = [note for table in tables for note in table.notes]
+        parts = tuple((table.source, table.row_word) for table in tables)
+        return replace(tables[0], source=source, cells=cells, notes=notes, parts=parts)
 
     @classmethod
     def from_records(cls, source: str, records: Sequence[Mapping[str, Any]]) -> "Table":
@@ -84,8 +100,17 @@ class Table:
         if count:
             self.notes.append(f"Left out {counted(count, noun)}: {reason}.")
 
+    def row_name(self, line: Any) -> str:
+        """`line 4`, after its file or sheet if the table was joined."""
+        if not self.parts:
+            return f"{self.row_word} {line}"
+        source, row_word = self.parts[line // _PART_STRIDE]
+        return f"{source}, {row_word} {line % _PART_STRIDE}"
+
     def error(self, message: str, line: object = None) -> TailwattError:
-        place = self.source if line is None else f"{self.source}, {self.row_word} {line}"
+        place = self.source
+        if line is not None:
+            place = self.row_name(line) if self.parts else f"{place}, {self.row_name(line)}"
         return TailwattError(f"{place}: {message}")
 
     def refuse(self, bad: pd.Series, column: str, problem: str) -> None:

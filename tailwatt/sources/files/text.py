@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Iterator
 
 import pandas as pd
 import pyarrow as pa
@@ -12,12 +13,13 @@ import pyarrow.csv
 from tailwatt.errors import TailwattError
 
 SEPARATORS = (",", ";", "\t", "|")
+PIECE_CHARACTERS = 16_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -33,7 +35,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
         if known:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise TailwattError(
-                f"{source}, line {line}: the text is not valid {known}. "
+                f"{source}, line {line}: the text is not valid {known.removesuffix('-sig')}. "
                 "Save the file as UTF-8, or name its code page with --encoding."
             ) from None
         _check_is_table(source, data[:4096].decode("latin-1"))
@@ -44,6 +46,25 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
     text = text.rstrip("\x1a")
     _check_is_table(source, text)
     return text, notes
+
+
+def opening(data: bytes) -> str:
+    """The first characters that are not blank, to tell a file's format by."""
+    encoding = _marked_encoding(data) or _unmarked_utf16(data) or "utf-8"
+    return data[:4096].decode(encoding, errors="ignore").lstrip("\ufeff \t\r\n")
+
+
+def pieces(content: str, start: int) -> Iterator[str]:
+    """The text from `start` on, in runs of whole rows, so that a long file is never copied whole."""
+    while True:
+        end = content.find("\n", start + PIECE_CHARACTERS) + 1
+        if end and content.count('"', start, end) % 2:
+            end = content.find("\n", content.find('"', end) + 1 or len(content)) + 1
+        if not end or len(content) - end < PIECE_CHARACTERS / 10 or content.count('"', start, end) % 2:
+            yield content[start:]
+            return
+        yield content[start:end]
+        start = end
 
 
 def _as_cp1252(stray: re.Match[str]) -> str:

@@ -6,31 +6,37 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from tailwatt.errors import TailwattError
-from tailwatt.sources.files.table import listed
 
-MAX_FILE_BYTES = 500_000_000
-MAX_UNZIPPED_BYTES = 500_000_000
+MAX_FILE_BYTES = 600_000_000
+MAX_UNZIPPED_BYTES = 600_000_000
+MAX_MEMBERS = 2_000
 MAX_SHEET_CELLS = 30_000_000
+_GZIP = b"\x1f\x8b"
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".rtf", ".md", ".htm", ".html", ".png", ".jpg", ".xsd", ".xslt", ".db", ".ini")
 _SPLIT = "Split it by year, or export fewer locations."
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file, or of the one file that it compresses. A workbook stays as it is."""
-    data = _read(path)
+def members(source: str, data: bytes) -> Iterator[tuple[str, bytes | None]]:
+    """Each file in a zip, one at a time, as its name for messages and its content; else the data itself.
+
+    Gzip is undone, and a workbook stays as it is. A document beside the data, such as a PDF, has no content.
+    """
     try:
-        if data.startswith(b"\x1f\x8b"):
-            data = _gunzip(path.name, data)
-        if is_zip(data):
-            data = _unzip(path.name, data)
+        if data.startswith(_GZIP):
+            data = _gunzip(source, data)
+        if is_zip(data) and not _is_workbook(source, data):
+            yield from _unzip(source, data)
+        else:
+            yield source, data
     except _DAMAGED:
         raise TailwattError(
-            f"{path.name}: the compressed file is cut short, damaged or encrypted. Download or save it again."
+            f"{source}: the compressed file is cut short, damaged or encrypted. Download or save it again."
         ) from None
-    return data
 
 
 def is_zip(data: bytes) -> bool:
@@ -68,7 +74,8 @@ def _cells_spanned(sheet: bytes) -> int:
     return max(numbers, default=0) * int(row[1]) if row else 0
 
 
-def _read(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """A file's content as it is stored."""
     try:
         if path.is_dir():
             raise TailwattError(f"{path}: this is a folder. Name the files in it instead.")
@@ -91,31 +98,42 @@ def _gunzip(source: str, data: bytes) -> bytes:
     return content.getvalue()
 
 
-def _unzip(source: str, data: bytes) -> bytes:
+def _unzip(source: str, data: bytes) -> Iterator[tuple[str, bytes | None]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_unzipped_size(source, sum(member.file_size for member in archive.infolist()))
-        if _is_workbook(archive):
-            return data
-        names = [
-            name
-            for name in archive.namelist()
-            if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
+        files = [
+            member
+            for member in archive.infolist()
+            if not member.filename.endswith("/") and not PurePosixPath(member.filename).name.startswith(".")
         ]
-        if not names:
+        if not files:
             raise TailwattError(f"{source}: the zip is empty. Download it again.")
-        if len(names) > 1:
-            raise TailwattError(
-                f"{source}: the zip holds {len(names)} files ({listed(names, 5)}). Unzip it and import those."
-            )
-        with archive.open(names[0]) as stream:
-            content = stream.read(MAX_UNZIPPED_BYTES)
-    if is_zip(content):
-        with zipfile.ZipFile(io.BytesIO(content)) as inner:
-            check_unzipped_size(source, sum(member.file_size for member in inner.infolist()))
-            if not _is_workbook(inner):
-                raise TailwattError(f"{source}: the zip holds another zip. Unzip it and import that.")
-    return content
+        unpacked = 0
+        for member in files:
+            name = source if len(files) == 1 else f"{source}, {member.filename[-100:]}"
+            if len(files) > 1 and member.filename.lower().endswith(_DOCUMENTS):
+                yield name, None
+                continue
+            with archive.open(member) as stream:
+                content = stream.read(member.file_size + 1)
+            if content.startswith(_GZIP):
+                content = _gunzip(name, content)
+            if is_zip(content) and not _is_workbook(name, content):
+                raise TailwattError(f"{name}: the zip holds another zip. Unzip it and import that.")
+            unpacked += _unzipped_size(content) if is_zip(content) else len(content)
+            check_unzipped_size(source, unpacked)
+            yield name, content
 
 
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
+def _unzipped_size(data: bytes) -> int:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return sum(member.file_size for member in archive.infolist())
+
+
+def _is_workbook(source: str, data: bytes) -> bool:
+    """Whether a zip is a workbook. Either kind is refused here if its directory is past the limits."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+    if len(names) > MAX_MEMBERS:
+        raise TailwattError(f"{source}: the zip is over the limit of {MAX_MEMBERS:,} files. {_SPLIT}")
+    check_unzipped_size(source, _unzipped_size(data))
+    return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(names)
