@@ -1,0 +1,65 @@
+"""Which OASIS report holds each series."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from tailwatt.days import DAY, HOUR, day_start, today
+from tailwatt.market import Market
+from tailwatt.sources.feeds.feed import DataError, parsing
+from tailwatt.sources.feeds.oasis import Oasis
+from tailwatt.sources.files import ReadOptions, read_market_bytes
+from tailwatt.sources.files.locations import canonical_location
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
+
+REVISION_DAYS = {LOAD: 7, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 10}
+_RETENTION_MONTHS = 39
+_HUBS = ("NP15", "SP15", "ZP26")
+_REPORTS = {
+    LOAD: {"queryname": "SLD_FCST", "version": "1", "market_run_id": "ACTUAL"},
+    LOAD_FORECAST: {"queryname": "SLD_FCST", "version": "1", "market_run_id": "DAM"},
+    DA_PRICE: {"queryname": "PRC_LMP", "version": "12", "market_run_id": "DAM"},
+    RT_PRICE: {"queryname": "PRC_INTVL_LMP", "version": "3", "market_run_id": "RTM"},
+}
+
+
+class CaisoFeed:
+    span_days = 27
+    keeps_history = False
+
+    def __init__(self, service: Oasis, market: Market, location: str, now: pd.Timestamp) -> None:
+        self._service, self._timezone, self._now = service, market.timezone, now
+        self._area = canonical_location(market.load_location or "CA ISO-TAC")
+        self._place = canonical_location(location or market.price_location or "NP15")
+        self._node = f"TH_{self._place}_GEN-APND" if self._place in _HUBS else self._place
+        self._oldest = today(self._timezone, now - pd.DateOffset(months=_RETENTION_MONTHS))
+
+    def last_due(self, series: str) -> date:
+        day = today(self._timezone, self._now - 3 * HOUR)
+        return day - DAY if series in (LOAD, RT_PRICE) else day
+
+    def explain_absence(self, series: str, day: date) -> str:
+        retention = f"OASIS's retention of about {_RETENTION_MONTHS} months"
+        if day < self._oldest:
+            return f"That is past {retention}. Start from {self._oldest + DAY}, or import older days from files."
+        place = self._node if series in (DA_PRICE, RT_PRICE) else self._area
+        return (
+            f"Nothing is published for {place}, though that is within {retention}. "
+            "Check the location, or fetch again later."
+        )
+
+    def read(self, series: str, first: date, last: date) -> Iterator[Readings]:
+        is_price = series in (DA_PRICE, RT_PRICE)
+        query = _REPORTS[series] | ({"node": self._node} if is_price else {})
+        try:
+            data = self._service.report(query, day_start(first, self._timezone), day_start(last + DAY, self._timezone))
+        except DataError as error:
+            error.splittable &= last >= self._oldest
+            raise
+        options = ReadOptions(self._timezone, price_location=self._place, load_location=self._area)
+        with parsing():
+            readings = read_market_bytes(f"CAISO {query['queryname']} {query['market_run_id']}", data, options)
+        # The readers take a file's only location, whichever it is.
+        if readings.frame["location"].eq(self._place if is_price else self._area).all():
+            yield readings

@@ -1,0 +1,184 @@
+"""Which PJM feeds make up each series, and what stands in until the verified values come."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pandas as pd
+
+from tailwatt.days import DAY, HOUR, day_start, today
+from tailwatt.market import Market
+from tailwatt.sources.feeds.data_miner import START, DataMiner, Row, Window, price_windows
+from tailwatt.sources.feeds.feed import parsing
+from tailwatt.sources.files import ReadOptions, Table, read_market_table
+from tailwatt.sources.files.locations import canonical_location
+from tailwatt.sources.files.pjm import BID_DEADLINE_HOUR, EASTERN
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
+
+REVISION_DAYS = {LOAD: 90, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 14}
+PRELIMINARY_AREAS = frozenset({"AEP", "AP", "ATSI", "DAY", "DEOK", "DOM", "DUQ", "EKPC", "MIDATL", "NI"})
+_TOTAL = "RTO"
+_NODE_IDS = {"PJM-RTO": "1", "RTO": "1", "PJM": "1", "WESTERN HUB": "51288", "EASTERN HUB": "51217"}
+_NODES = {"1": ("PJM-RTO", "ZONE"), "51288": ("WESTERN HUB", "HUB"), "51217": ("EASTERN HUB", "HUB")}
+_RECENT = timedelta(days=30)  # how long PJM keeps unverified prices
+_ISSUE_LIFE = pd.Timedelta(minutes=30)
+
+
+class PjmFeed:
+    span_days = 364  # 365 local days can be an hour over the limit
+    keeps_history = True
+
+    def __init__(self, service: DataMiner, market: Market, location: str, now: pd.Timestamp) -> None:
+        self._service, self._timezone, self._now = service, market.timezone, now
+        self._area = canonical_location(market.load_location or _TOTAL)
+        self._place = canonical_location(location or market.price_location or "PJM-RTO")
+        self._node_id = self._place if self._place.isdecimal() else _NODE_IDS.get(self._place, "")
+        # Both are learnt from the first rows, where the location does not tell them.
+        self._node_name, self._node_type = _NODES.get(self._node_id, ("" if self._node_id else self._place, ""))
+
+    def last_due(self, series: str) -> date:
+        lag = {LOAD: 2, LOAD_FORECAST: 0, DA_PRICE: 0, RT_PRICE: 1}[series]
+        return today(self._timezone, self._now - 3 * HOUR) - lag * DAY
+
+    def explain_absence(self, series: str, day: date) -> str:
+        if series in (LOAD, LOAD_FORECAST):
+            return f"PJM has no usable rows for the area {self._area}. Fetch again later, or import a file."
+        return (
+            f"PJM has no rows for {self._place}. Check that the feed's location is a pnode id or the name of a zone "
+            "or hub (only these are served after 731 days), or fetch again later."
+        )
+
+    def read(self, series: str, first: date, last: date) -> Iterator[Readings]:
+        window = day_start(first, self._timezone), day_start(last + DAY, self._timezone)
+        sources = {
+            LOAD: self._load,
+            LOAD_FORECAST: self._forecast,
+            DA_PRICE: self._day_ahead,
+            RT_PRICE: self._real_time,
+        }
+        return sources[series](window)
+
+    def _load(self, window: Window) -> Iterator[Readings]:
+        rows = self._service.rows("hrl_load_metered", window, {"load_area": self._area})
+        metered = self._parse("hrl_load_metered", _named(rows, "load_area", self._area), "mw")
+        yield from metered
+        # Preliminary load is posted for whole past days.
+        lacking = self._lacking(window, metered, day_start(today(EASTERN, self._now), EASTERN))
+        if self._area == _TOTAL and len(lacking):
+            rows = _totals(self._service.rows("hrl_load_prelim", _around(lacking), {}))
+            yield from _stand_ins(self._parse("hrl_load_prelim", rows, "prelim_load_avg_hourly"), lacking)
+
+    def _forecast(self, window: Window) -> Iterator[Readings]:
+        start, end = window
+        day = today(EASTERN, self._now)
+        tomorrow = day_start(day + DAY, EASTERN)
+        feed, column = "load_frcstd_hist", "forecast_hour_beginning_utc"
+        rows = self._service.rows(feed, (start, min(end, tomorrow)), {"forecast_area": self._area}, column=column)
+        rows = _in_time(_named(rows, "forecast_area", self._area), column, "evaluated_at_utc")
+        yield from self._parse(feed, rows, "forecast_load_mw")
+        deadline = pd.Timestamp(day.year, day.month, day.day, BID_DEADLINE_HOUR, tz=EASTERN)
+        if end > tomorrow and self._now < deadline + _ISSUE_LIFE:
+            feed, column = "load_frcstd_7_day", "forecast_datetime_beginning_utc"
+            ahead = max(start, tomorrow), end
+            rows = self._service.rows(feed, ahead, {"forecast_area": self._area}, column=column)
+            rows = _in_time(_named(rows, "forecast_area", self._area), column, "evaluated_at_datetime_utc")
+            yield from _stand_ins(self._parse(feed, rows, "forecast_load_mw"), _hours(ahead))
+
+    def _day_ahead(self, window: Window) -> Iterator[Readings]:
+        yield from self._parse("da_hrl_lmps", self._prices("da_hrl_lmps", window), "total_lmp_da")
+
+    def _real_time(self, window: Window) -> Iterator[Readings]:
+        verified = self._parse("rt_hrl_lmps", self._prices("rt_hrl_lmps", window), "total_lmp_rt")
+        yield from verified
+        lacking = self._lacking(window, verified, self._now.floor("h"))
+        if len(lacking) and not self._node_name:  # the unverified feed has names only
+            self._prices("da_hrl_lmps", _around(lacking[:1]))
+        if len(lacking) and self._node_name:
+            feed = "rt_unverified_hrl_lmps"
+            rows = self._service.rows(feed, _around(lacking), {"pnode_name": self._node_name})
+            rows = _named(rows, "pnode_name", self._node_name)
+            rows = _named(rows, "type", self._node_type) if self._node_type else rows
+            yield from _stand_ins(self._parse(feed, rows, "total_lmp_rt"), lacking)
+
+    def _prices(self, feed: str, window: Window) -> list[Row]:
+        found: list[Row] = []
+        for part, archived in price_windows(window, self._now):
+            for filters in self._node_filters(archived):
+                rows = self._service.rows(feed, part, {**filters, "row_is_current": "true"}, sort=not archived)
+                if self._node_id:
+                    rows = [row for row in rows if str(row.get("pnode_id")).removesuffix(".0") == self._node_id]
+                else:
+                    rows = _named(rows, "pnode_name", self._place)
+                if rows:
+                    self._node_name = str(rows[-1].get("pnode_name") or self._node_name)
+                    self._node_type = str(rows[-1].get("type") or self._node_type)
+                    found += rows
+                    break
+        return found
+
+    def _node_filters(self, archived: bool) -> list[dict[str, str]]:
+        """The filters that may find the node, likeliest first."""
+        if self._node_id and not archived:
+            return [{"pnode_id": self._node_id}]
+        kinds = ["HUB", "ZONE"] if "HUB" in self._place else ["ZONE", "HUB"]
+        return [{"type": kind} for kind in kinds if self._node_type in ("", kind)]
+
+    def _lacking(self, window: Window, held: list[Readings], until: pd.Timestamp) -> pd.DatetimeIndex:
+        """The window's recent hours before `until` that have no value."""
+        hours = _hours(window)
+        hours = hours[(hours >= self._now - _RECENT) & (hours < until)]
+        return hours[~hours.isin(held[0].frame["interval_start"])] if held else hours
+
+    def _parse(self, feed: str, rows: list[Row], value: str) -> list[Readings]:
+        """One `Readings`, or none where no row has a value yet."""
+        rows = [row for row in rows if row.get(value, "") is not None]
+        if not rows:
+            return []
+        with parsing():
+            return [read_market_table(Table.from_records(f"PJM {feed}", rows), ReadOptions(self._timezone))]
+
+
+def _named(rows: list[Row], column: str, name: str) -> list[Row]:
+    spellings = {str(row.get(column)) for row in rows}
+    wanted = {spelling for spelling in spellings if canonical_location(spelling) == canonical_location(name)}
+    # A row without the column is left for the parser, which names what is missing.
+    return [row for row in rows if column not in row or str(row[column]) in wanted]
+
+
+def _hours(window: Window) -> pd.DatetimeIndex:
+    return pd.date_range(window[0], window[1] - HOUR, freq="h")
+
+
+def _around(hours: pd.DatetimeIndex) -> Window:
+    return hours[0], hours[-1] + HOUR
+
+
+def _in_time(rows: list[Row], hour_column: str, issue_column: str) -> list[Row]:
+    """The rows, or none if all were issued after their deadline: that is an absence, not a bad reply."""
+    hours, issues = (
+        pd.to_datetime([row.get(column) for row in rows], utc=True, format="ISO8601", errors="coerce")
+        .tz_convert(EASTERN)
+        .tz_localize(None)
+        for column in (hour_column, issue_column)
+    )
+    return [] if (issues >= hours.normalize() + (BID_DEADLINE_HOUR - 24) * HOUR).all() else rows
+
+
+def _totals(rows: list[Row]) -> list[Row]:
+    """The RTO's load in each hour for which all ten areas have one."""
+    hours: dict[str, dict[str, float]] = {}
+    for row in rows:
+        area, load = str(row.get("load_area")).upper(), row.get("prelim_load_avg_hourly")
+        if area in PRELIMINARY_AREAS and isinstance(load, int | float) and load > 0:
+            hours.setdefault(str(row.get(START)), {})[area] = load
+    return [
+        {START: start, "load_area": _TOTAL, "prelim_load_avg_hourly": round(sum(areas.values()), 3)}
+        for start, areas in hours.items()
+        if len(areas) == len(PRELIMINARY_AREAS)
+    ]
+
+
+def _stand_ins(found: list[Readings], hours: pd.DatetimeIndex) -> Iterator[Readings]:
+    for readings in found:
+        frame = readings.frame[readings.frame["interval_start"].isin(hours)]
+        yield replace(readings, frame=frame.assign(preliminary=True))
