@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Protocol
 
-import pandas as pd
-
 from tailwatt.errors import TailwattError
 from tailwatt.sources.readings import Readings
 
