@@ -32,7 +32,8 @@ def _one_location_each(source: str, frame: pd.DataFrame) -> pd.DataFrame:
                 f"{source}: its tables give {series} for {len(rows)} locations ({listed(rows['location'], 8)}). "
                 "Import only the files or sheets of one."
             )
-    return frame.assign(location=frame["series"].map(named.set_index("series")["location"]).fillna("").astype("str"))
+    locations = dict.fromkeys(frame["series"].unique(), "") | named.set_index("series")["location"].to_dict()
+    return frame.assign(location=frame["series"].map(locations))
 
 
 def _settle_overlaps(frame: pd.DataFrame) -> pd.DataFrame:

@@ -57,12 +57,21 @@ def _api_numbers(table: Table, options: ReadOptions) -> dict[str, pd.Series]:
     if "value_units" in table.cells:
         odd = ~table.text("value_units").str.lower().isin(("megawatthours", "mwh", "mw", ""))
         table.refuse(odd, "value_units", "is not megawatthours. Download the file again.")
-    numbers = parse_numbers(table, table.require("value"), options)
+    numbers = _megawatts(table, table.require("value"), options)
     return {series: numbers[types[wanted] == code] for code, series in _TYPES.items()}
 
 
 def _balance_numbers(table: Table, options: ReadOptions) -> dict[str, pd.Series]:
     table.require(*_BALANCE)
-    if table.separator == "," and not options.decimal:
-        options = replace(options, decimal=".")  # The EIA writes whole megawatts as "24,007".
-    return {series: parse_numbers(table, name, options) for name, series in _BALANCE.items() if name in table.cells}
+    return {series: _megawatts(table, name, options) for name, series in _BALANCE.items() if name in table.cells}
+
+
+def _megawatts(table: Table, column: str, options: ReadOptions) -> pd.Series:
+    """The EIA gives whole megawatts, so the mark in 24,007 or 24.007 can only group thousands."""
+    written = table.text(column)
+    marked = written[written.str.contains("[0-9][.,]")]
+    if not options.decimal and not marked.str.endswith("000").all():
+        for group, decimal in (",.", ".,"):
+            if marked.str.fullmatch(f"-?[1-9][0-9]{{0,2}}[{group}][0-9]{{3}}").all():
+                return parse_numbers(table, column, replace(options, decimal=decimal))
+    return parse_numbers(table, column, options)
