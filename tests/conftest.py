@@ -9,6 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 import duckdb
+import filelock
 import pytest
 
 from orchestration import cli
@@ -80,9 +81,23 @@ def hours():
 
 
 @pytest.fixture(scope="session")
-def built(tmp_path_factory, hours):
+def once(tmp_path_factory):
+    """Builds a named home one time for all of the test run's processes."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def get(name, build):
+        user, printed = User(root / name), root / f"{name}.txt"
+        with filelock.FileLock(root / f"{name}.lock"):
+            if not printed.exists():
+                printed.write_text(build(user))
+        user.printed = printed.read_text()
+        return user
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def built(once, hours):
     """A home with everything built for October and November. Copy it before changing it."""
-    user = User(tmp_path_factory.mktemp("built") / "home")
-    user.import_hours(hours)
-    user.printed = user("run", "--market", "mine", "--from", "2023-10-01")
-    return user
+    return once("built", lambda user: user.import_hours(hours) + user("run", "--market", "mine", "--from", "2023-10-01"))

@@ -161,9 +161,9 @@ def fit_operational(
             if not informed:
                 notes.append(_too_little(f"{target} forecast", _NEEDS[target]))
             return np.full(len(rows), np.nan)
-        # Peak days are too rare for one clock hour to learn how the price bends with the load forecast.
-        reach = 1 if target == RT_PRICE else 3 if target == DA_PRICE and informed else 0
-        hourly[target, informed], centres = fit_staged(design, values, hours, weights * rows, settings, reach)
+        # Real-time prices are too noisy, and peak days too rare, for one clock hour to learn from alone.
+        pooling = (5, 25.0) if target == RT_PRICE else (3, 3.0) if target == DA_PRICE and informed else (0, 1.0)
+        hourly[target, informed], centres = fit_staged(design, values, hours, weights * rows, settings, *pooling)
         return centres
 
     centres = {}

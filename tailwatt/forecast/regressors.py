@@ -216,6 +216,23 @@ def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray
         "rt_now": f.rt("now") - anchor,
         "rt_week": f.rt("week") - anchor,
         "rt_min": f.rt("min") - da("min"),
+        **{f"rt_{name}": f.rt(name) - anchor for name in ("1", "month")},
+        **{f"rt_{name}": f.rt(name) - da(f"{name}_1") for name in ("mean", "max")},
+        "rt_early": f.rt("now_less_3h") - da("week"),
+        **{f"da_{name}_change": da(name) - da(f"{name}_1") for name in ("mean", "now")},
+        "da_mean": da("mean") - da("mean_week"),
+        "da_low": np.minimum(anchor - da("month") + 0.2, 0),
+        "load_level": log_load,
+        "load_high": np.maximum(log_load - f.load("mean_week"), 0) ** 2,
+        "load_record": np.maximum(log_load - f.load("max"), 0),
+        "load_trough": np.minimum(log_load - f.load("min"), 0),
+    }
+    for cycles in (1, 2, 3):
+        angle = 2 * np.pi * cycles * f["hour"] / 24
+        centre |= {f"hour_sin_{cycles}": np.sin(angle), f"hour_cos_{cycles}": np.cos(angle)}
+    # What the morning's prices showed fades through the delivery day.
+    centre |= {
+        f"{name}_early": centre[name] * np.exp(-f["hour"] / 8) for name in ("spread_now", "spread_mean", "rt_now")
     }
     spread = {
         **_season(f),

@@ -77,10 +77,12 @@ def fit_staged(
     weights: np.ndarray,
     settings: OperationalSettings,
     centre_reach: int = 0,
+    penalty_factor: float = 1.0,
 ) -> tuple[list[HourModel], np.ndarray]:
     """The models, and each row's centre had it been left out. Only rows with a positive weight are fitted.
 
-    The centre also takes the rows up to `centre_reach` clock hours away.
+    The centre also takes the rows up to `centre_reach` clock hours away, and its penalty is `penalty_factor` times
+    the setting.
     """
     used, errors, centres = weights > 0, np.full(len(target), np.nan), []
     for hour in range(24):
@@ -90,7 +92,7 @@ def fit_staged(
             scaling.matrix(design.centre, rows, _CENTRE_LIMIT),
             (target - design.anchor)[rows],
             weights[rows],
-            settings.centre_penalty * (3 if centre_reach else 1),
+            settings.centre_penalty * penalty_factor,
         )
         errors[rows[hours[rows] == hour]] = left_out[hours[rows] == hour]
         centres.append((scaling, coefficients))
