@@ -19,6 +19,7 @@ from tailwatt.sources.files.table import Table, as_text, normalise_name
 MAX_TITLE_LINES = 100
 MAX_COLUMNS = 2_000
 MAX_PARQUET_CELLS = 100_000_000
+_HALF_SECOND = dt.timedelta(milliseconds=500)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 IsHeader = Callable[[Collection[str]], bool]
@@ -107,12 +108,12 @@ def _sheets(source: str, data: bytes) -> dict[str, list]:
 
 
 def _plain_cell(cell: object) -> object:
+    if isinstance(cell, float):
+        return int(cell) if cell.is_integer() and abs(cell) < 2**53 else cell
     if isinstance(cell, dt.datetime):
         # A workbook stores fractions of a day, so 01:00 can come back as 00:59:59.997.
-        return (cell + dt.timedelta(milliseconds=500)).isoformat(timespec="seconds")
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
-        return int(cell)
-    return cell if type(cell) in (int, float) else str(cell)
+        return (cell + _HALF_SECOND).isoformat(timespec="seconds")
+    return cell if type(cell) is int else str(cell)
 
 
 def _read_parquet(source: str, data: bytes) -> Table:
@@ -167,11 +168,13 @@ def _under(header: Sequence[str], table: Table) -> Table:
     cells = table.cells
     unused = [at for at, name in enumerate(names) if not name and as_text(cells[at]).eq("").all()]
     cells = cells.drop(columns=unused)
-    empty = repeated = cells.index
-    for position in cells.columns:
-        empty = empty[as_text(cells[position].loc[empty]).eq("")]
-        repeated = repeated[as_text(cells[position].loc[repeated]).eq(header[position].strip())]
-    cells = cells.drop(index=empty.union(repeated))
+    if not cells.empty:
+        # The first cell clears nearly every row, which spares a long file the check of each column.
+        doubtful = cells[as_text(cells.iloc[:, 0]).isin(("", header[cells.columns[0]].strip()))]
+        if len(doubtful):
+            written = doubtful.apply(as_text)
+            repeated = written.eq([header[at].strip() for at in cells.columns]).all(axis="columns")
+            cells = cells.drop(index=doubtful.index[written.eq("").all(axis="columns") | repeated])
     if len(cells) and re.fullmatch(r"(grand )?totals?:?|sum|average", str(cells.iat[-1, 0]).strip().lower()):
         table.note_left_out(1, "row", "a summary below the data")
         cells = cells.iloc[:-1]

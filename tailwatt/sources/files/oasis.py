@@ -31,10 +31,10 @@ def recognises(columns: Collection[str]) -> bool:
 
 def narrow(table: Table) -> Table:
     """Drop the price components and the unread columns, which are nine tenths of a long report."""
-    if item := table.first_of(*_ITEM):
-        table = table.where(~table.text(item).str.upper().isin(_COMPONENTS))
+    item = table.first_of(*_ITEM)
     needed = (_START, _END, _RUN, _AREA, "opr_dt", item, table.first_of(*_NODE), *_VALUE)
-    return replace(table, cells=table.cells[[name for name in table.cells if name in needed]])
+    table = replace(table, cells=table.cells[[name for name in table.cells if name in needed]])
+    return table.where(~table.cells[item].isin(_COMPONENTS)) if item else table
 
 
 def read(table: Table, options: ReadOptions) -> Readings:

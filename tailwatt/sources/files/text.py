@@ -42,7 +42,9 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
         # Digits and the known column names are the same in every code page; only labels can differ.
         text = _NOT_UTF8.sub(_as_cp1252, data.decode("utf-8", errors="surrogateescape"))
         notes.append("Not UTF-8, so read as Windows-1252. If names look wrong, set --encoding.")
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a")
     _check_is_table(source, text)
     return text, notes
@@ -58,9 +60,10 @@ def pieces(content: str, start: int) -> Iterator[str]:
     """The text from `start` on, in runs of whole rows, so that a long file is never copied whole."""
     while True:
         end = content.find("\n", start + PIECE_CHARACTERS) + 1
-        if end and content.count('"', start, end) % 2:
+        quoted = content.find('"', start, end) >= 0
+        if quoted and content.count('"', start, end) % 2:
             end = content.find("\n", content.find('"', end) + 1 or len(content)) + 1
-        if not end or len(content) - end < PIECE_CHARACTERS / 10 or content.count('"', start, end) % 2:
+        if not end or len(content) - end < PIECE_CHARACTERS / 10 or (quoted and content.count('"', start, end) % 2):
             yield content[start:]
             return
         yield content[start:end]
@@ -131,7 +134,7 @@ def check_last_cell(source: str, cells: pd.DataFrame) -> list[str]:
 
 def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None:
     """The fast path, for a body whose every line is one full row."""
-    if body.count('"') % 2 or f'{separator} "' in body:
+    if '"' in body and (body.count('"') % 2 or f'{separator} "' in body):
         return None
     names = [str(position) for position in range(width)]
     try:
