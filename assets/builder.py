@@ -79,6 +79,11 @@ class Builder:
 
     def build(self, step: Step, market: str, months: list[date], force: bool = False) -> list[date]:
         """Rebuild those of `months` that are out of date, and say which they were."""
+        # Runs launched together take turns at a step, and the later ones find its months already built.
+        with self.home.lock(".".join(step.path(market))):
+            return self._build(step, market, months, force)
+
+    def _build(self, step: Step, market: str, months: list[date], force: bool) -> list[date]:
         rebuilt: list[date] = []
         for offset in range(0, len(months), _MONTHS_AT_ONCE):
             self.progress(step.key(market), offset, len(months))

@@ -8,6 +8,8 @@ from tailwatt.errors import TailwattError
 
 STEPS = (*ingest.STEPS, *paper.STEPS, *operational.STEPS, *validation.STEPS, *procurement.STEPS)
 MODELS = ("paper", "operational")
+# What the daily update keeps current. The other groups are studies, which a day's data hardly moves.
+DAILY_GROUPS = ["ingest", "features", "models", "validation", "procurement"]
 
 
 def select(names: list[str], model: str | None) -> list[Step]:

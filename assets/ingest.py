@@ -3,9 +3,12 @@
 import pandas as pd
 
 from assets.step import Check, Inputs, Need, Scope, Step, all_months
+from tailwatt.days import HOUR
 from tailwatt.errors import Unavailable
 from tailwatt.sources import hourly
 from tailwatt.warehouse.tables import ingest as tables
+
+_STALE_HOURS = 48
 
 RAW = tuple(
     Step((table,), "ingest", None, monthly=True)
@@ -44,6 +47,14 @@ def _plausible(quality: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     return not found, "; ".join(found) or "Every value is plausible"
 
 
+def fresh(quality: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
+    if not (scope.settings.feed.enabled or scope.market.is_current()):
+        return True, f"The data is a history that ends on {scope.market.last_day}"
+    ages = (pd.Timestamp.now("UTC") - quality.set_index("series")["last_hour"]) // HOUR
+    late = [f"the newest {series} is {age:,} hours old" for series, age in ages[ages > _STALE_HOURS].items()]
+    return not late, "; ".join(late) or "Every series is up to date"
+
+
 DATA_QUALITY = Step(
     (tables.DATA_QUALITY,),
     "ingest",
@@ -51,6 +62,7 @@ DATA_QUALITY = Step(
     (Need(MARKET_HOURS, all_months),),
     headline=lambda rows: {"missing hours": rows["missing_hours"].sum()},
     checks=(
+        Check("freshness", f"In a market that is kept up to date, no series is {_STALE_HOURS} hours behind.", fresh),
         Check("gaps", "Each series has every hour from its first to its last.", _no_gaps),
         Check(
             "plausibility",

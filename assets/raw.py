@@ -1,11 +1,12 @@
 """The assets through which all readings enter: files, ISO services and the simulator alike."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
 import dagster as dg
 
+from assets import feed
 from assets.builder import Builder
 from assets.ingest import RAW
 from assets.metadata import asset_spec
@@ -15,36 +16,52 @@ from tailwatt.market import Market
 from tailwatt.sources.demo import simulate
 from tailwatt.sources.readings import Readings
 from tailwatt.warehouse.markets import read_markets
-from tailwatt.warehouse.readings import Taken, store_readings
+from tailwatt.warehouse.readings import Taken, mark_fetched, store_readings
 
 DEMO_MONTHS = 24
 
 
 @dataclass
 class Delivery:
-    """Readings on their way in. Each batch is stored in one transaction."""
+    """Readings on their way in, and what became of them."""
 
-    batches: Iterable[list[Readings]] | None = None
+    files: list[Readings] | None = None
+    """Stored in one transaction. With none, the market's own source is asked."""
     location_chosen: bool = False
     taken: list[Taken] = field(default_factory=list)
 
 
 class Days(dg.Config):
-    """The local days to fetch or simulate, as YYYY-MM-DD. By default, what is new."""
+    """The local days to fetch or simulate, as YYYY-MM-DD. By default, what is new or may have been revised."""
 
     first_day: str | None = None
     last_day: str | None = None
+    force: bool = False
+    """Fetch even the days that came in their final form before."""
 
 
-def new_readings(builder: Builder, market: Market, first: date | None, last: date | None) -> Iterable[list[Readings]]:
-    """What the market's own source has for those days."""
-    if not market.simulated:
-        raise TailwattError(
-            f"Market '{market.name}' has no feed. Add data with: tailwatt import --market {market.name} FILE..."
-        )
+def _take(builder: Builder, market: Market, delivery: Delivery, config: Days) -> None:
+    def keep(batch: list[Readings], series: str = "", final_days: list[date] | None = None) -> None:
+        with builder.home.warehouse.writing() as session:
+            delivery.taken += store_readings(session, market, batch, delivery.location_chosen)
+            mark_fetched(session, market.name, series, final_days or [])
+            builder.home.list_markets(list(read_markets(session).values()))
+
+    if delivery.files is not None:
+        return keep(delivery.files)
+    first, last = (date.fromisoformat(day) if day else None for day in (config.first_day, config.last_day))
     stored = builder.ledger(market.name).scope.market
-    last = min(last or date.max, today(market.timezone))
-    return [[simulate(min(first or stored.last_day or add_months(last, -DEMO_MONTHS), last), last)]]
+    if market.simulated:
+        last = min(last or date.max, today(market.timezone))
+        return keep([simulate(min(first or stored.last_day or add_months(last, -DEMO_MONTHS), last), last)])
+    problems = []
+    for piece in feed.pieces(builder, stored, first, last, config.force):
+        if piece.readings or piece.final_days:
+            keep(piece.readings, piece.series, piece.final_days)
+        problems += [piece.problem] if piece.problem else []
+    if problems:
+        raise TailwattError("\n".join([*problems, "The other days were stored."]))
+    return None
 
 
 def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
@@ -61,12 +78,7 @@ def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     )
     def store(context: dg.AssetExecutionContext, config: Days) -> Iterator[dg.MaterializeResult]:
         builder: Builder = context.resources.builder
-        delivery: Delivery = context.resources.delivery
-        first, last = (date.fromisoformat(day) if day else None for day in (config.first_day, config.last_day))
-        for batch in delivery.batches or new_readings(builder, market, first, last):
-            with builder.home.warehouse.writing() as session:
-                delivery.taken += store_readings(session, market, batch, delivery.location_chosen)
-                builder.home.list_markets(list(read_markets(session).values()))
+        _take(builder, market, context.resources.delivery, config)
         ledger = builder.ledger(market.name)
         for raw in RAW:
             rows = sum(built.rows for month in ledger.scope.months if (built := ledger.built(raw, month)))

@@ -17,19 +17,17 @@ from tailwatt.forecast.model import DA_PRICE, LOAD
 from tailwatt.market import Market
 from tailwatt.procurement.sheet import bid_sheet
 
-# Data older than this is a study of the past, not a late feed.
-_CURRENT = timedelta(days=14)
+_FURTHEST_AHEAD = timedelta(days=56)
 
 
-def next_delivery_day(market: Market, now: pd.Timestamp | None = None) -> date:
-    last, day = market.history[1], today(market.timezone, now)
-    return (day if abs(day - last) <= _CURRENT else last) + DAY
+def next_delivery_day(market: Market) -> date:
+    return (today(market.timezone) if market.is_current() else market.history[1]) + DAY
 
 
 def issue_bid(pipeline: Pipeline, market: Market, day: date) -> None:
     """The pipeline's horizon must reach `day`."""
     first, last = market.history
-    if not first <= day <= last + 4 * _CURRENT:
+    if not first <= day <= last + _FURTHEST_AHEAD:
         raise TailwattError(f"There is no bid for {day}: '{market.name}' has data from {first} to {last}.")
     pipeline.update(market.name, {step: [month_of(day)] for step in issued.NEEDS})
     tags = {"market": market.name, "dagster/partition": str(day)}

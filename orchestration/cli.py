@@ -56,8 +56,16 @@ HomeOption = Annotated[
     ),
 ]
 MarketOption = Annotated[str, typer.Option("--market", metavar="M", help="pjm, caiso, demo, or a name of your own.")]
-FromOption = Annotated[date | None, typer.Option("--from", parser=_day, metavar="DAY", help="First local day.")]
-ToOption = Annotated[date | None, typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, included.")]
+_FROM = typer.Option("--from", parser=_day, metavar="DAY", help="First local day.")
+_TO = typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, included.")
+FirstDay = Annotated[date, _FROM]
+LastDay = Annotated[date, _TO]
+ModelOption = Annotated[Model | None, typer.Option(help="Default: both.")]
+SelectOption = Annotated[str, typer.Option(metavar="GROUP,...", help="Groups or tables to build, with what they need.")]
+
+
+def _names(selection: str) -> list[str]:
+    return [name.strip() for name in selection.split(",") if name.strip()]
 
 
 def _home(path: Path | None) -> "Home":
@@ -109,21 +117,56 @@ def import_(
 
 
 @app.command()
+def fetch(
+    market: MarketOption,
+    start: FirstDay,
+    end: LastDay,
+    force: Annotated[bool, typer.Option("--force", help="Also fetch the days that came before.")] = False,
+    home: HomeOption = None,
+) -> None:
+    """Download days from the market's feed, going on from where an earlier fetch stopped."""
+    from orchestration import commands
+
+    commands.fetch(_home(home), market, start, end, force)
+
+
+@app.command()
 def run(
     market: Annotated[str | None, typer.Option(metavar="M", help="Default: every market with data.")] = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    model: Annotated[Model | None, typer.Option(help="Default: both.")] = None,
-    select: Annotated[
-        str, typer.Option(metavar="GROUP,...", help="Groups or tables to build, with what they need.")
-    ] = "",
+    start: Annotated[date | None, _FROM] = None,
+    end: Annotated[date | None, _TO] = None,
+    model: ModelOption = None,
+    select: SelectOption = "",
     home: HomeOption = None,
 ) -> None:
     """Forecast and backtest the evaluation window, which --from and --to set."""
     from orchestration import commands
 
-    selection = [name.strip() for name in select.split(",") if name.strip()]
-    commands.run(_home(home), market, start, end, model and model.value, selection)
+    commands.run(_home(home), market, start, end, model and model.value, _names(select))
+
+
+@app.command()
+def backfill(
+    market: MarketOption,
+    start: FirstDay,
+    end: LastDay,
+    model: ModelOption = None,
+    select: SelectOption = "",
+    force: Annotated[bool, typer.Option("--force", help="Rebuild the selection even if it is up to date.")] = False,
+    home: HomeOption = None,
+) -> None:
+    """Build the months that hold these days. The evaluation window stays as it is."""
+    from orchestration import commands
+
+    commands.backfill(_home(home), market, start, end, model and model.value, _names(select), force)
+
+
+@app.command()
+def update(market: MarketOption, home: HomeOption = None) -> None:
+    """Do now what the daily schedule does: fetch, bid for tomorrow, score and report."""
+    from orchestration import commands
+
+    commands.update(_home(home), market)
 
 
 @app.command()

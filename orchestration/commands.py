@@ -1,5 +1,6 @@
 """The commands that compute. They do it by materializing assets, so every run shows in the UI."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -8,23 +9,33 @@ from typing import Any
 
 from assets import graph
 from assets.builder import Builder
+from assets.feed import check_feed
 from assets.raw import Delivery
+from assets.step import WHOLE
 from orchestration.bid import Bid, issue_bid, next_delivery_day
+from orchestration.daily import daily_update
+from orchestration.failures import notify
+from orchestration.importing import import_into
 from orchestration.instance import open_instance
 from orchestration.pipeline import Pipeline, usual_months
 from orchestration.results import show_results, show_taken
 from orchestration.terminal import progress_bar, say
+from tailwatt.days import DAY, months_between, today
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
-from tailwatt.market import BUILT_IN, USUAL_LOCATIONS, Market, declare
-from tailwatt.sources.files import ReadOptions, read_market_file
+from tailwatt.market import BUILT_IN, Market, declare
 from tailwatt.warehouse.markets import find_market, read_markets
 
 
 @contextmanager
-def pipeline_for(home: Home, horizon: date | None = None) -> Iterator[Pipeline]:
+def pipeline_for(home: Home, task: str, horizon: date | None = None) -> Iterator[Pipeline]:
     with progress_bar() as progress, open_instance(home) as instance:
-        yield Pipeline(Builder(home, progress, horizon), instance)
+        try:
+            yield Pipeline(Builder(home, progress, horizon), instance, task)
+        except Exception:
+            for warning in notify(home, instance):
+                say(warning, "yellow", sys.stderr)
+            raise
 
 
 def stored_markets(home: Home) -> dict[str, Market]:
@@ -34,29 +45,54 @@ def stored_markets(home: Home) -> dict[str, Market]:
 
 def import_files(home: Home, name: str, timezone: str | None, files: list[Path], **flags: Any) -> None:
     market = declare(name, timezone, stored_markets(home).get(name))
-    if market.simulated:
-        raise TailwattError(f"Market '{name}' is simulated. Import real data into another market.")
-    prices, load = USUAL_LOCATIONS.get(name, (None, None))
-    options = ReadOptions(
-        market.timezone,
-        price_location=market.price_location or prices,
-        load_location=market.load_location or load,
-        **flags,
-    )
-    with pipeline_for(home) as pipeline:
-        batch, errors = [], []
-        for done, file in enumerate(files):
-            pipeline.builder.progress("Reading files", done, len(files))
-            try:
-                batch.append(read_market_file(file, options))
-            except TailwattError as error:
-                errors.append(str(error))
-        if errors:
-            raise TailwattError("\n".join([*errors, "Nothing was stored."]))
-        delivery = Delivery([batch], location_chosen=options.location is not None)
-        pipeline.ingest(market, delivery)
-    show_taken(batch, delivery.taken)
+    with pipeline_for(home, "import") as pipeline:
+        delivery = import_into(pipeline, market, files, **flags)
+    show_taken(delivery)
     say(f"\nNext: tailwatt run --market {name}")
+
+
+def _check_order(start: date, end: date) -> None:
+    if end < start:
+        raise TailwattError(f"--to ({end}) is before --from ({start}).")
+
+
+def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
+    _check_order(start, end)
+    market, delivery = _market(home, name), Delivery()
+    if not market.simulated:
+        check_feed(home, market)
+    with pipeline_for(home, "fetch") as pipeline:
+        pipeline.ingest(market, delivery, {"first_day": str(start), "last_day": str(end), "force": force})
+    show_taken(delivery)
+
+
+def _market(home: Home, name: str) -> Market:
+    with home.warehouse.reading() as session:
+        return find_market(session, name)
+
+
+def backfill(
+    home: Home, name: str, start: date, end: date, model: str | None, selection: list[str], force: bool
+) -> None:
+    _check_order(start, end)
+    steps = graph.select(selection, model)
+    with pipeline_for(home, "backfill") as pipeline:
+        first, last = pipeline.builder.set_window(name, None, None, ()).history
+        months = sorted(set(months_between(start, end)) & set(pipeline.builder.ledger(name).scope.months))
+        if not months:
+            raise TailwattError(f"There is nothing to build on those days: '{name}' has data from {first} to {last}.")
+        wanted = {step: months if step.monthly else [WHOLE] for step in steps}
+        pipeline.update(name, wanted, force)
+    show_results(pipeline.builder, name, list(wanted.items()))
+    say(f"\n{len(steps)} assets are up to date for {months[0]:%Y-%m} to {months[-1]:%Y-%m}.")
+
+
+def update(home: Home, name: str) -> None:
+    market = _market(home, name)
+    day = today(market.timezone)
+    with pipeline_for(home, "update", day + DAY) as pipeline:
+        daily_update(pipeline, name, day)
+    Bid.read(pipeline.builder, name, day + DAY, None, None).show()
 
 
 def run(
@@ -72,7 +108,7 @@ def run(
     if not names:
         raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
     for each in names:
-        with pipeline_for(home) as pipeline:
+        with pipeline_for(home, "run") as pipeline:
             market = pipeline.builder.set_window(each, start, end, graph.STEPS)
             wanted = usual_months(steps, pipeline.builder.ledger(each))
             pipeline.update(each, wanted)
@@ -82,10 +118,9 @@ def run(
 
 
 def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: str | None, policy: str | None) -> None:
-    with home.warehouse.reading() as session:
-        market = find_market(session, name)
+    market = _market(home, name)
     day = day or next_delivery_day(market)
-    with pipeline_for(home, horizon=day) as pipeline:
+    with pipeline_for(home, "bid", day) as pipeline:
         issue_bid(pipeline, market, day)
     issued = Bid.read(pipeline.builder, name, day, settlement, policy)
     issued.show()
@@ -94,6 +129,6 @@ def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: s
 
 
 def demo(home: Home) -> None:
-    with pipeline_for(home) as pipeline:
+    with pipeline_for(home, "demo") as pipeline:
         pipeline.ingest(BUILT_IN["demo"], Delivery())
     run(home, "demo", None, None, None, [])

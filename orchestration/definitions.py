@@ -7,11 +7,19 @@ from assets.factory import monthly_partitions, step_asset
 from assets.graph import STEPS
 from assets.issued import issued_bids_asset
 from assets.raw import Delivery, raw_assets
+from orchestration.daily import daily_schedule
+from orchestration.failures import PROCESS, failure_sensor, process_token
+from orchestration.inbox import inbox_sensor
 from tailwatt.days import month_of
 from tailwatt.home import Home
 
 
 def build_definitions(home: Home) -> dg.Definitions:
+    def builder(context: dg.InitResourceContext) -> Builder:
+        if context.instance and context.run:
+            context.instance.add_run_tags(context.run.run_id, {PROCESS: process_token(home.path)})
+        return Builder(Home(home.path))
+
     assets = []
     for market in home.listed_markets():
         days = [day for day in (market.first_day, market.last_day) if day]
@@ -20,8 +28,10 @@ def build_definitions(home: Home) -> dg.Definitions:
         assets.append(issued_bids_asset(market, days))
     return dg.Definitions(
         assets=assets,
+        schedules=[daily_schedule(home, market) for market in home.listed_markets()],
+        sensors=[inbox_sensor(home.path), failure_sensor(home.path)],
         resources={
-            "builder": dg.ResourceDefinition(lambda: Builder(Home(home.path))),
+            "builder": dg.ResourceDefinition(builder),
             "delivery": dg.ResourceDefinition(lambda: Delivery()),
         },
         # Steps use every core themselves, and a process for each would only add start-up time.

@@ -1,6 +1,7 @@
 """The commands that only read: `status` and `sql`."""
 
 import sys
+from datetime import date
 
 import duckdb
 
@@ -39,11 +40,15 @@ def sql(home: Home, query: str, as_csv: bool) -> None:
 
 
 def status(home: Home) -> None:
+    from assets.ingest import fresh
+    from assets.step import Scope
+
     with home.warehouse.reading() as session:
         markets, quality = read_markets(session), session.read(DATA_QUALITY, {})
         built = session.query(
             "SELECT market, count(DISTINCT asset) AS assets FROM partitions WHERE rows > 0 GROUP BY 1"
         )
+        bids = dict(session.connection.sql("SELECT market, max(delivery_day) FROM issued_bids GROUP BY 1").fetchall())
     say(f"Home: {home.path}")
     if not markets:
         say("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
@@ -64,6 +69,14 @@ def status(home: Home) -> None:
                 for r in quality[quality["market"] == market.name].itertuples()
             ],
         )
+        own, settings = quality[quality["market"] == market.name], home.settings(market.name)
+        up_to_date, verdict = fresh(own, Scope(market, settings, date.min, []))
+        if not up_to_date:
+            say(f"Stale: {verdict}.", "yellow")
+        if settings.feed.enabled:
+            say(f"It fetches from {settings.feed.service}.")
+        if market.name in bids:
+            say(f"Newest issued bid: for {bids[market.name]}.")
         if market.window_start:
             assets = built.loc[built["market"] == market.name, "assets"].sum()
             say(
@@ -72,3 +85,17 @@ def status(home: Home) -> None:
             )
         else:
             say(f"Not run yet. Next: tailwatt run --market {market.name}")
+    _show_trouble(home)
+
+
+def _show_trouble(home: Home) -> None:
+    from orchestration.failures import recent_failures
+    from orchestration.instance import open_instance
+
+    for reason in sorted(home.inbox.glob("*/rejected/*.reason.txt")):
+        say(f"\nSet aside in {reason.parent}: {reason.read_text(encoding='utf-8').strip()}", "yellow")
+    with open_instance(home) as instance:
+        failures = recent_failures(home, instance)
+    say("\nFailed runs, newest first:" if failures else "\nNo run has failed in the last two weeks.", "bold")
+    for failure in failures:
+        say(f"  {failure.text}", "red")

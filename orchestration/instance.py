@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import dagster as dg
-import filelock
 
 from tailwatt.home import Home
 
@@ -26,7 +25,7 @@ def instance_folder(home: Home) -> Path:
     """Made under another name and then moved, so that a kill or a second process never meets half an instance."""
     folder, draft = home.path / "dagster", home.path / ".dagster-draft"
     if not (folder / "dagster.yaml").exists():
-        with filelock.FileLock(home.path / ".dagster.lock"):
+        with home.lock("dagster"):
             if not folder.exists():
                 shutil.rmtree(draft, ignore_errors=True)
                 draft.mkdir()

@@ -13,6 +13,7 @@ from assets.factory import monthly_partitions, step_asset
 from assets.plan import Ledger, upstream_first
 from assets.raw import Delivery, raw_assets
 from assets.step import WHOLE, Step
+from orchestration.failures import PARENT, PROCESS, TASK, process_token
 from tailwatt.days import add_months
 from tailwatt.market import Market
 
@@ -25,21 +26,22 @@ def _unbroken(months: list[date]) -> list[list[date]]:
 
 
 def usual_months(steps: Iterable[Step], ledger: Ledger) -> dict[Step, list[date]]:
-    """The evaluation window for most steps, and the whole history for the hours themselves."""
-    return {
-        step: [WHOLE]
-        if not step.monthly
-        else ledger.scope.months
-        if step.group == "ingest"
-        else ledger.scope.market.window_months
-        for step in steps
-    }
+    """The whole history for the hours themselves. For other steps, the evaluation window and what was built before."""
+
+    def months(step: Step) -> list[date]:
+        if step.group == "ingest":
+            return ledger.scope.months
+        return sorted({*ledger.scope.market.window_months, *ledger.built_months(step)})
+
+    return {step: months(step) if step.monthly else [WHOLE] for step in steps}
 
 
 class Pipeline:
-    def __init__(self, builder: Builder, instance: dg.DagsterInstance) -> None:
+    def __init__(self, builder: Builder, instance: dg.DagsterInstance, task: str, parent: str | None = None) -> None:
+        """`task` says what the runs are for, and `parent` is the run that they are part of."""
         self.builder = builder
         self.instance = instance
+        self.tags = {TASK: task, PROCESS: process_token(builder.home.path)} | ({PARENT: parent} if parent else {})
 
     def materialize(
         self, assets: Sequence[Any], tags: dict[str, str], ops: dict[str, Any], **resources: object
@@ -50,12 +52,17 @@ class Pipeline:
             instance=self.instance,
             resources={name: dg.ResourceDefinition.hardcoded_resource(value) for name, value in given.items()},
             run_config=_QUIET | {"ops": ops},
-            tags=tags,
+            tags=self.tags | tags,
         )
 
-    def ingest(self, market: Market, delivery: Delivery) -> None:
-        self.materialize(raw_assets(market), {"market": market.name}, {}, delivery=delivery)
-        self.update(market.name, usual_months(ingest.STEPS, self.builder.ledger(market.name)))
+    def ingest(self, market: Market, delivery: Delivery, days: Mapping[str, object] | None = None) -> None:
+        """`days` configures the market's own source. Whatever was stored becomes hours, even if the rest failed."""
+        ops = {f"{market.name}__raw": {"config": days or {}}}
+        try:
+            self.materialize(raw_assets(market), {"market": market.name}, ops, delivery=delivery)
+        finally:
+            if delivery.taken:
+                self.update(market.name, usual_months(ingest.STEPS, self.builder.ledger(market.name)))
 
     def update(self, market: str, wanted: Mapping[Step, list[date]], force: bool = False) -> None:
         """Materialize what `wanted` needs that is missing or stale; with `force`, `wanted` itself in any case."""

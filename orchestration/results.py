@@ -6,10 +6,9 @@ import pandas as pd
 
 from assets.builder import Builder
 from assets.plan import Plan
+from assets.raw import Delivery
 from assets.step import Scope, Step
 from orchestration.terminal import say, show_table
-from tailwatt.sources.readings import Readings
-from tailwatt.warehouse.readings import Taken
 
 PAPER_CAUTION = (
     "The paper model is a reproduction, not a bid: it uses loads and day-ahead prices that are not known when bids "
@@ -17,7 +16,8 @@ PAPER_CAUTION = (
 )
 
 
-def show_taken(batch: list[Readings], taken: list[Taken]) -> None:
+def show_taken(delivery: Delivery) -> None:
+    batch, taken = delivery.files or [], delivery.taken
     show_table(
         ["source", "series", "location", "hours", "new readings", "revised"],
         [(t.source, t.series, t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}") for t in taken],

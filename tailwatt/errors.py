@@ -7,3 +7,7 @@ class TailwattError(Exception):
 
 class Unavailable(TailwattError):
     """The stored data does not allow this result. The message says which input would bring it in."""
+
+
+class Temporary(TailwattError):
+    """The machine is at fault, not the input: the same command may work later."""

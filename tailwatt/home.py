@@ -6,6 +6,8 @@ from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
+import filelock
+
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN, Market
 from tailwatt.settings.model import Settings, read_settings
@@ -26,9 +28,11 @@ def write_atomically(path: Path, text: str) -> None:
 class Home:
     def __init__(self, path: Path | str | None = None) -> None:
         self.path = Path(path or os.environ.get("TAILWATT_HOME") or "tailwatt-home").expanduser().resolve()
+        self.inbox, self.locks = self.path / "inbox", self.path / ".locks"
         settings_file = self.path / "tailwatt.toml"
         try:
-            (self.path / "inbox").mkdir(parents=True, exist_ok=True)
+            for folder in (self.locks, self.inbox / "pjm", self.inbox / "caiso"):
+                folder.mkdir(parents=True, exist_ok=True)
             if not settings_file.exists():
                 write_atomically(settings_file, template())
         except OSError as error:
@@ -39,6 +43,10 @@ class Home:
     def settings(self, market: str | None = None) -> Settings:
         return self._settings.get(market, self._settings[None])
 
+    def lock(self, name: str) -> filelock.BaseFileLock:
+        """A lock shared by every process that uses this home. It is dropped when its holder dies."""
+        return filelock.FileLock(self.locks / f"{name}.lock")
+
     def list_markets(self, markets: list[Market]) -> None:
         """Keep a copy of the markets outside the warehouse, so that Dagster can load without its lock."""
         text = json.dumps([asdict(market) for market in markets], default=str, indent=1)
@@ -47,7 +55,7 @@ class Home:
             write_atomically(listing, text)
         for market in markets:
             if not market.simulated:
-                (self.path / "inbox" / market.name).mkdir(exist_ok=True)
+                (self.inbox / market.name).mkdir(exist_ok=True)
 
     def listed_markets(self) -> list[Market]:
         """The built-in markets and those of the last `list_markets`."""

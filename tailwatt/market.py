@@ -5,7 +5,7 @@ import zoneinfo
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from tailwatt.days import DAY, month_of, months_between
+from tailwatt.days import DAY, month_of, months_between, today
 from tailwatt.errors import TailwattError
 
 
@@ -34,6 +34,10 @@ class Market:
                 f"Add some with: tailwatt import --market {self.name} FILE..."
             )
         return self.first_day, self.last_day
+
+    def is_current(self, day: date | None = None) -> bool:
+        """Whether the data is recent on `day`. Older data is a study of the past, not a late feed."""
+        return self.last_day is not None and abs((day or today(self.timezone)) - self.last_day) <= timedelta(days=14)
 
     @property
     def window(self) -> tuple[date, date]:

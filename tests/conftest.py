@@ -14,9 +14,11 @@ import pytest
 
 from orchestration import cli
 from tailwatt.sources.demo import simulate_hours
+from tailwatt.warehouse.tables import TABLES
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-os.environ.pop("TAILWATT_HOME", None)
+for variable in ("TAILWATT_HOME", "TAILWATT_WEBHOOK_URL", "PJM_API_KEY"):
+    os.environ.pop(variable, None)
 
 
 @dataclass
@@ -54,6 +56,14 @@ class User:
 
     def value(self, query):
         return self.sql(query).iloc[0, 0]
+
+    def digest(self, query):
+        return self.sql(f"SELECT count(*), sum(hash(rows))::VARCHAR FROM ({query}) rows").iloc[0].tolist()
+
+    def digests(self):
+        """A hash of every table."""
+        with duckdb.connect(self.home / "warehouse.duckdb", read_only=True) as connection:
+            return {t.name: connection.sql(f"SELECT sum(hash(t)) FROM {t.name} t").fetchall() for t in TABLES}
 
     def configure(self, text):
         self.home.mkdir(exist_ok=True)
@@ -100,4 +110,6 @@ def once(tmp_path_factory):
 @pytest.fixture(scope="session")
 def built(once, hours):
     """A home with everything built for October and November. Copy it before changing it."""
-    return once("built", lambda user: user.import_hours(hours) + user("run", "--market", "mine", "--from", "2023-10-01"))
+    return once(
+        "built", lambda user: user.import_hours(hours) + user("run", "--market", "mine", "--from", "2023-10-01")
+    )

@@ -12,6 +12,12 @@ Delay = Annotated[float, Field(ge=0, le=120)]
 # Where a built-in market differs from the defaults below.
 PRESETS: dict[str | None, dict[str, Any]] = {"pjm": {"deadline": "11:00"}}
 
+# The least delays on each ISO's feed. PJM posts load once a day, up to the midnight before its 11:00 deadline.
+FEED_DELAYS: dict[str | None, dict[str, float]] = {
+    "pjm": {"load_delay_hours": 11, "rt_delay_hours": 2},
+    "caiso": {"load_delay_hours": 2, "rt_delay_hours": 2},
+}
+
 
 class MarketSettings(Section):
     """One market's rules. Any other section can be overridden below it, as in `[markets.pjm.reserve]`."""

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import PositiveFloat, ValidationError
 
 from tailwatt.errors import TailwattError
+from tailwatt.settings.feed import FeedSettings, ScheduleSettings, WebAddress
 from tailwatt.settings.forecast import (
     CalibrationSettings,
     OperationalSettings,
@@ -14,7 +15,7 @@ from tailwatt.settings.forecast import (
     PooledSettings,
     SweepSettings,
 )
-from tailwatt.settings.markets import PRESETS, MarketSettings
+from tailwatt.settings.markets import FEED_DELAYS, PRESETS, MarketSettings
 from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
 from tailwatt.settings.section import Section
 
@@ -24,6 +25,8 @@ class OperationSettings(Section):
 
     lock_wait_seconds: PositiveFloat = 60.0
     """How long to wait for another program to release the warehouse."""
+    webhook_url: WebAddress = ""
+    """Each failed run is posted here as JSON. The variable TAILWATT_WEBHOOK_URL takes its place if set."""
 
 
 class Settings(Section):
@@ -31,6 +34,8 @@ class Settings(Section):
 
     operation: OperationSettings = OperationSettings()
     markets: MarketSettings = MarketSettings()
+    feed: FeedSettings = FeedSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
     operational: OperationalSettings = OperationalSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     bid: BidSettings = BidSettings()
@@ -47,19 +52,37 @@ def _merged(base: dict[str, Any], override: dict[str, Any]) -> dict[str, Any]:
     return base | override | {key: _merged(base[key], override[key]) for key in both}
 
 
+def _with_presets(settings: Settings, market: str | None, file: str) -> Settings:
+    """Fill in what follows from a market's name and from its feed."""
+    service = settings.feed.service or (market if market in FEED_DELAYS else None)
+    if settings.feed.enabled and not service:
+        raise TailwattError(
+            f"{file}: a feed is enabled under [markets.pjm.feed] or [markets.caiso.feed], "
+            'or under another market\'s name together with service = "pjm" or "caiso".'
+        )
+    rules, schedule = PRESETS.get(service, {}) | settings.markets.model_dump(exclude_unset=True), settings.schedule
+    if settings.feed.enabled:
+        # A backtest must not know more than the feed will have posted.
+        rules |= {key: max(hours, rules.get(key, 0)) for key, hours in FEED_DELAYS[service].items()}
+        if service == "caiso" and "lead_minutes" not in schedule.model_fields_set:
+            schedule = schedule.model_copy(update={"lead_minutes": 45})
+    feed = settings.feed.model_copy(update={"service": service})
+    return settings.model_copy(update={"markets": MarketSettings(**rules), "feed": feed, "schedule": schedule})
+
+
 def _validated(document: dict[str, Any], market: str | None, file: str) -> Settings:
     own = document.get("markets", {}).get(market, {})
     overrides = {key: value for key, value in own.items() if key in Settings.model_fields}
-    rules = PRESETS.get(market, {}) | {key: value for key, value in own.items() if key not in overrides}
+    given = _merged(document, overrides) | {"markets": {key: own[key] for key in own if key not in overrides}}
     try:
-        return Settings.model_validate(_merged(document, overrides) | {"markets": rules})
+        return _with_presets(Settings.model_validate(given), market, file)
     except ValidationError as error:
         first = error.errors()[0]
         place = [str(part) for part in first["loc"]]
         if market:
             place = ["markets", market, *(place[1:] if place[:1] == ["markets"] else place)]
         cause = first["msg"].removeprefix("Value error, ")
-        if first["type"] not in ("value_error", "missing"):
+        if first["type"] not in ("value_error", "missing") and place[-1:] != ["webhook_url"]:
             cause += f", not {first['input']!r}"
         raise TailwattError(f"{file}, {'.'.join(place) or 'top level'}: {cause}") from None
 
@@ -73,4 +96,4 @@ def read_settings(path: Path) -> dict[str | None, Settings]:
     markets = document.get("markets", {})
     if not isinstance(markets, dict) or not all(isinstance(own, dict) for own in markets.values()):
         raise TailwattError(f"{path.name}: a market's settings go under its name, as in [markets.pjm].")
-    return {market: _validated(document, market, path.name) for market in (None, *PRESETS, *markets)}
+    return {market: _validated(document, market, path.name) for market in (None, *FEED_DELAYS, *markets)}

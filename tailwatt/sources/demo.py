@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from tailwatt.days import clock, day_start, hours_between
+from tailwatt.days import DAY, clock, day_start, hours_between
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, TEMPERATURE, Readings
@@ -77,6 +77,8 @@ def simulate_hours(first: date, last: date) -> pd.DataFrame:
 
 
 def simulate(first: date, last: date) -> Readings:
-    rows = simulate_hours(first, last).reset_index().melt("interval_start", var_name="series")
+    """Those days, and the load forecast for the day after them."""
+    rows = simulate_hours(first, last + DAY).reset_index().melt("interval_start", var_name="series")
+    rows = rows[(rows["series"] == LOAD_FORECAST) | (rows["interval_start"] < day_start(last + DAY, TIMEZONE))]
     frame = rows.assign(minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64"))
     return Readings("simulator", "simulated market", frame)

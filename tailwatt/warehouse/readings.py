@@ -13,7 +13,7 @@ from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.partitions import Partition, save_partitions
 from tailwatt.warehouse.schema import Table
 from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
+from tailwatt.warehouse.tables.ingest import FETCHED_DAYS, RAW_DA_PRICES, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
 
 _TABLES = {LOAD: RAW_LOAD, DA_PRICE: RAW_DA_PRICES, RT_PRICE: RAW_RT_PRICES}
 _SAME_READING = "old.market = $market AND old.series = new.series AND old.interval_start = new.interval_start"
@@ -124,3 +124,13 @@ def _merge(session: Session, table: Table, market: Market, source: str, rows: pd
             count(*) FILTER (outranked) FROM incoming"""
     ).fetchall()
     return Taken(source, rows["series"].iloc[0], rows["location"].iloc[0], *counts)
+
+
+def fetched_days(session: Session, market: str) -> set[tuple[str, date]]:
+    return set(session.connection.execute("SELECT series, day FROM fetched_days WHERE market = ?", [market]).fetchall())
+
+
+def mark_fetched(session: Session, market: str, series: str, days: list[date]) -> None:
+    if days:
+        where = {"market": market, "series": series, "day": days}
+        session.replace(FETCHED_DAYS, where, pd.DataFrame(where))

@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 import filelock
 
-from tailwatt.errors import TailwattError
+from tailwatt.errors import TailwattError, Temporary
 from tailwatt.warehouse import migrations
 from tailwatt.warehouse.session import Session
 
@@ -52,7 +52,7 @@ class Warehouse:
             raise self._busy("another Tailwatt command") from None
         except (duckdb.Error, OSError) as error:
             if is_disk_full(error):
-                raise TailwattError(DISK_FULL) from None
+                raise Temporary(DISK_FULL) from None
             raise
 
     def _create(self, deadline: float) -> None:
@@ -96,8 +96,8 @@ class Warehouse:
                 connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
                 return connection
 
-    def _busy(self, holder: str) -> TailwattError:
-        return TailwattError(
+    def _busy(self, holder: str) -> Temporary:
+        return Temporary(
             f"After {self.lock_wait_seconds:g} seconds the warehouse is still held by {holder}. "
             "Close that connection, or raise operation.lock_wait_seconds, and try again."
         )

@@ -70,6 +70,13 @@ RAW_DA_PRICES = _raw("raw_da_prices", "day-ahead price")
 RAW_RT_PRICES = _raw("raw_rt_prices", "real-time price")
 RAW_INPUTS = _raw("raw_inputs", "temperature or `forecast` value")
 
+FETCHED_DAYS = table(
+    "fetched_days",
+    "One day of one series that a feed has given in its final form, and that is not fetched again.",
+    [MARKET, text("series", "The quantity and its unit"), day("day", "The local day")],
+    [],
+)
+
 MARKET_HOURS = table(
     "market_hours",
     "One hour with any data. A value is null unless the whole hour was reported.",

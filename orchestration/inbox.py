@@ -1,0 +1,112 @@
+"""Importing the files that are dropped in `inbox/<market>/`."""
+
+import json
+import time
+from pathlib import Path
+
+import dagster as dg
+
+from orchestration.daily import refresh
+from orchestration.failures import TASK
+from orchestration.importing import import_into
+from orchestration.pipeline import Pipeline
+from tailwatt.errors import TailwattError, Temporary
+from tailwatt.home import Home
+from tailwatt.warehouse.markets import find_market
+from tailwatt.warehouse.store import is_disk_full
+
+# A file is taken once it has not changed for this long.
+QUIET_SECONDS = 20
+_RETRY_SECONDS = 600
+_UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".tmp", ".filepart")
+
+
+def _waiting(home: Home) -> dict[str, list[int]]:
+    """Each file's size and time of change, oldest first so that a correction lands after what it corrects."""
+    found = {}
+    for path in home.inbox.glob("*/*"):
+        if path.name.startswith((".", "~$")) or path.name.lower().endswith(_UNFINISHED):
+            continue
+        try:
+            if path.is_file():
+                found[path.relative_to(home.inbox).as_posix()] = [(stat := path.stat()).st_mtime_ns, stat.st_size]
+        except FileNotFoundError:
+            continue
+    return dict(sorted(found.items(), key=lambda entry: (entry[1], entry[0])))
+
+
+def _move(file: Path, folder: str) -> Path:
+    """Never over a file that is already there."""
+    target, copies = file.parent / folder / file.name, 1
+    target.parent.mkdir(exist_ok=True)
+    while target.exists():
+        copies += 1
+        target = target.with_name(f"{file.stem}-{copies}{file.suffix}")
+    return file.rename(target)
+
+
+def take_files(pipeline: Pipeline, files: dict[str, list[int]]) -> None:
+    """Import those of `files` that are still as they were seen, each by itself."""
+    home, reasons, markets = pipeline.builder.home, [], {}
+    for name, seen in files.items():
+        file = home.inbox / name
+        if _waiting(home).get(name) != seen:
+            continue
+        try:
+            with home.warehouse.reading() as session:
+                market = find_market(session, file.parent.name)
+            import_into(pipeline, market, [file])
+        except TailwattError as error:
+            if isinstance(error, Temporary) or is_disk_full(error):
+                raise
+            if _waiting(home).get(name) == seen:
+                aside = _move(file, "rejected")
+                aside.with_name(f"{aside.name}.reason.txt").write_text(f"{error}\n", encoding="utf-8")
+                reasons.append(str(error))
+        else:
+            markets[market.name] = market
+            # One that grew meanwhile stays, and is read again.
+            if _waiting(home).get(name) == seen:
+                _move(file, "imported")
+    for market in markets.values():
+        if market.window_start:
+            refresh(pipeline, market.name)
+    if reasons:
+        raise TailwattError("\n".join(reasons))
+
+
+class Arrived(dg.Config):
+    files: str
+    """JSON: each file's path in the inbox, with its time of change and its size."""
+
+
+@dg.op(required_resource_keys={"builder"})
+def import_arrived(context: dg.OpExecutionContext, config: Arrived) -> None:
+    builder = context.resources.builder
+    with builder.home.lock("inbox"):
+        take_files(Pipeline(builder, context.instance, "inbox", context.run.run_id), json.loads(config.files))
+
+
+@dg.job(tags={TASK: "inbox"})
+def import_inbox() -> None:
+    import_arrived()
+
+
+def inbox_sensor(folder: Path) -> dg.SensorDefinition:
+    @dg.sensor(job=import_inbox, minimum_interval_seconds=10, default_status=dg.DefaultSensorStatus.RUNNING)
+    def inbox(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Imports files dropped in inbox/<market>/, once they have stopped changing."""
+        # A copy may keep its source's time of change, so quiet is measured from when this sensor saw the change.
+        before, now, due, ready = json.loads(context.cursor or "{}"), time.time(), {}, {}
+        for name, state in _waiting(Home(folder)).items():
+            seen, when = before.get(name, (None, None))
+            when = when if seen == state else now + QUIET_SECONDS
+            if when <= now:
+                ready[name], when = state, now + _RETRY_SECONDS
+            due[name] = (state, when)
+        context.update_cursor(json.dumps(due))
+        if not ready:
+            return dg.SkipReason("No file is ready.")
+        return dg.RunRequest(run_config={"ops": {"import_arrived": {"config": {"files": json.dumps(ready)}}}})
+
+    return inbox

@@ -1,0 +1,120 @@
+from datetime import date
+
+import dagster as dg
+import pandas as pd
+import pytest
+
+from assets.builder import Builder
+from orchestration.daily import daily_update
+from orchestration.definitions import build_definitions
+from orchestration.instance import open_instance
+from orchestration.pipeline import Pipeline
+from tailwatt.days import DAY, today
+from tailwatt.home import Home
+from tests.conftest import User
+from tests.servers import CaisoServer, PjmServer
+
+OPERATIONAL = [
+    "FROM forecasts WHERE model = 'operational'",
+    "FROM backtest_hours WHERE model = 'operational'",
+    "FROM bid_curves",
+]
+
+
+def feed_settings(market, server):
+    return f"""[markets.{market}.feed]
+enabled = true
+base_url = "{server.url}"
+request_spacing_seconds = 0
+retry_wait_seconds = 0
+"""
+
+
+def tick(user, market):
+    """Evaluate the market's schedule, and run what it asks for."""
+    home = Home(user.home)
+    definitions = build_definitions(home)
+    with open_instance(home) as instance:
+        schedule = definitions.resolve_schedule_def(f"{market}__daily")
+        if not schedule.evaluate_tick(dg.build_schedule_context(instance)).run_requests:
+            return None
+        job = definitions.resolve_job_def(schedule.job_name)
+        quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+        return job.execute_in_process(quiet, instance=instance, raise_on_error=False)
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        pytest.param([date(2023, 10, 30), date(2023, 11, 6)], id="downtime"),
+        pytest.param(list(pd.date_range("2023-10-15", periods=30).date), id="thirty days", marks=pytest.mark.slow),
+    ],
+)
+def test_daily_updates_equal_one_backfill(user, tmp_path, days):
+    once = User(tmp_path / "once")
+    for each, last in ((user, days[0] - DAY), (once, days[-1])):
+        each("fetch", "--market", "demo", "--from", "2023-07-20", "--to", last)
+        each("run", "--from", "2023-10-10", *(("--model", "operational") if each is once else ("--select", "ingest")))
+    with open_instance(home := Home(user.home)) as instance:
+        for day in days:
+            daily_update(Pipeline(Builder(home, horizon=day + DAY), instance, "update"), "demo", day)
+    for query in OPERATIONAL:
+        assert len(user.sql(query)) > 24 * 20
+        assert user.digest(query) == once.digest(query)
+    assert user.value("SELECT count(DISTINCT delivery_day) FROM issued_bids") == len(days)
+
+
+@pytest.mark.parametrize(
+    ("market", "service"), [("pjm", PjmServer), pytest.param("caiso", CaisoServer, marks=pytest.mark.slow)]
+)
+def test_tick_fetches_and_bids_for_tomorrow(user, monkeypatch, market, service):
+    monkeypatch.setenv("PJM_API_KEY", PjmServer.key)
+    with service() as server:
+        user.configure(feed_settings(market, server))
+        day = today(Home(user.home).listed_markets()[market == "caiso"].timezone)
+        user("fetch", "--market", market, "--from", day.replace(day=1) - 75 * DAY, "--to", day - 5 * DAY)
+        user("run", "--market", market, "--from", day - 6 * DAY, "--select", "ingest")
+        assert tick(user, market).success
+    assert user.value("SELECT max(delivery_day) FROM issued_bids").date() == day + DAY
+    assert user.value("SELECT max(interval_start) FROM backtest_hours").date() >= day - 2 * DAY
+    assert not any(PjmServer.key.encode() in file.read_bytes() for file in user.home.rglob("*") if file.is_file())
+
+
+def test_fetch_resumes_and_needs_the_setting(user):
+    assert "enabled = true" in user.refused("fetch", "--market", "caiso", "--from", "2026-01-01", "--to", "2026-01-02")
+    with CaisoServer() as server:
+        user.configure(feed_settings("caiso", server))
+        last = today("UTC") - 200 * DAY
+        command = ("fetch", "--market", "caiso", "--from", last - DAY, "--to", last)
+        user(*command)
+        asked = len(server.requests)
+        user(*command)
+        assert len(server.requests) == asked
+        assert "Nothing changed" in user(*command, "--force")
+    assert user.value("SELECT count(rt_usd_per_mwh) FROM market_hours") in (47, 48, 49)
+
+
+def test_schedules_run_before_the_deadline_and_leave_old_data_alone(built, user):
+    user.configure("[markets.caiso.feed]\nenabled = true\n[markets.pjm.feed]\nenabled = true")
+    home = Home(user.home)
+    times = {s.name: (s.cron_schedule, s.execution_timezone) for s in build_definitions(home).schedules}
+    assert times["pjm__daily"] == ("30 9 * * *", "America/New_York")
+    assert times["caiso__daily"] == ("15 9 * * *", "America/Los_Angeles")
+    assert home.settings("pjm").markets.load_delay_hours == 11
+    assert tick(built, "mine") is None
+
+
+def test_revision_rebuilds_the_months_that_depend_on_it_and_no_others(built, hours, tmp_path):
+    user = built.copy(tmp_path / "home")
+    user.import_hours(1.1 * hours.loc["2023-11-10":"2023-11-11"])
+    assert "up to date" in user(
+        "backfill", "--market", "mine", "--from", "2023-10-01", "--to", "2023-12-01", "--select", "bid_curves"
+    )
+    before, after = (
+        each.sql("FROM partitions").set_index(["asset", "partition"])["input_hash"] for each in (built, user)
+    )
+    changed = set(after.index[after != before.reindex(after.index)])
+    assert min(month for _, month in changed) == "2023-11-01"
+    assert ("mine/operational/quantile_models", "2023-11-01") not in changed
+    assert {(f"mine/operational/{table}", "2023-12-01") for table in ("quantile_models", "calibration")} <= changed
+    assert user.sql("FROM markets").equals(built.sql("FROM markets"))

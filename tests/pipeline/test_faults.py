@@ -1,0 +1,157 @@
+import http.server
+import json
+import os
+import random
+import resource
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+
+import dagster as dg
+import pytest
+
+from assets import ingest
+from assets.builder import Builder
+from orchestration import inbox
+from orchestration.definitions import build_definitions
+from orchestration.instance import open_instance
+from orchestration.pipeline import Pipeline
+from tailwatt.days import add_months
+from tailwatt.home import Home
+from tests.conftest import User
+
+IMPORT = ("import", "--market", "mine", "--timezone", "America/New_York")
+
+
+def start(user, *arguments, **options):
+    command = [sys.executable, "-c", "from orchestration.cli import main; main()", *map(str, arguments)]
+    return subprocess.Popen(
+        [*command, "--home", user.home], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+
+
+def test_run_killed_mid_write_shows_as_failed_and_leaves_nothing_behind(user, hours, tmp_path):
+    hours[:100].to_csv(tmp_path / "hours.csv")
+    script = """import os, tailwatt.warehouse.readings as r; r.save_market = lambda *_: os.kill(os.getpid(), 9)
+from orchestration.cli import main; main()"""
+    killed = subprocess.run([sys.executable, "-c", script, *IMPORT, tmp_path / "hours.csv", "--home", user.home])
+    assert killed.returncode == -signal.SIGKILL
+    assert "import of mine failed. Its process was stopped" in user("status")
+    assert user.value("SELECT count(*) FROM raw_load") == 0
+    user(*IMPORT, tmp_path / "hours.csv")
+    assert user.value("SELECT count(*) FROM market_hours") == 100
+
+
+@pytest.mark.slow
+def test_kills_at_twenty_random_moments_change_no_table(user, hours, tmp_path):
+    hours["2023-08-15":].to_csv(tmp_path / "hours.csv")
+    commands, spans = [(*IMPORT, tmp_path / "hours.csv"), ("run", "--from", "2023-11-10")], []
+    calm, moments = User(tmp_path / "calm"), random.Random(0)
+    for command in commands:
+        began = time.monotonic()
+        assert start(calm, *command).wait() == 0
+        spans.append(time.monotonic() - began)
+    for trial in range(20):
+        victim, index = User(tmp_path / f"trial{trial}"), int(trial >= 8)
+        for position, command in enumerate(commands):
+            if position == index:
+                process = start(victim, *command)
+                time.sleep(moments.uniform(0.2, 0.95) * spans[index])
+                process.kill()
+                process.wait()
+            victim(*command)
+        assert victim.digests() == calm.digests()
+
+
+def test_full_disk_is_named_and_loses_nothing(user, hours, tmp_path):
+    user.import_hours(hours[:100])
+    before = user.digests()
+    hours.to_csv(tmp_path / "all.csv")
+
+    def fill():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+
+    process = start(user, *IMPORT, tmp_path / "all.csv", preexec_fn=fill)
+    printed = process.communicate()[0]
+    assert process.returncode == 1
+    assert "The disk is full" in printed
+    assert "Traceback" not in printed
+    assert user.digests() == before
+
+
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", pytest.param("America/Los_Angeles", marks=pytest.mark.slow)])
+def test_hosts_time_zone_changes_no_table(built, user, hours, tmp_path, monkeypatch, zone):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", zone)
+        time.tzset()
+        user = built.copy(tmp_path / "moved")
+        assert "Nothing changed" in user.import_hours(hours)
+        november = ("--from", "2023-11-01", "--to", "2023-11-30", "--select", "market_hours,features,backtest_hours")
+        assert start(user, "backfill", "--market", "mine", *november, "--force", env=os.environ).wait() == 0
+    time.tzset()
+    assert user.digests() == built.digests()
+
+
+def test_ten_partitions_launched_together_all_succeed(user, hours):
+    user.import_hours(hours[::7])
+    before, home = user.digests(), Home(user.home)
+
+    def launch(offset):
+        with open_instance(home) as instance:
+            month = add_months(date(2023, 3, 1), offset)
+            Pipeline(Builder(home), instance, "backfill").update("mine", {ingest.MARKET_HOURS: [month]}, force=True)
+
+    with ThreadPoolExecutor(10) as pool:
+        list(pool.map(launch, range(10)))
+    assert user.digests() == before
+
+
+def test_inbox_waits_for_a_copy_and_sets_a_bad_file_aside(user, hours, monkeypatch):
+    posts = []
+
+    class Hook(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    server = http.server.HTTPServer(("127.0.0.1", 0), Hook)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    user.configure(f'[operation]\nwebhook_url = "http://127.0.0.1:{server.server_port}/hook"')
+    monkeypatch.setattr(inbox, "QUIET_SECONDS", 0.01)
+    home = Home(user.home)
+    folder, definitions, text = home.inbox / "pjm", build_definitions(home), hours[:48].to_csv()
+    with open_instance(home) as instance:
+        context = dg.build_sensor_context(instance)
+
+        def requests(sensor="inbox"):
+            time.sleep(0.02)
+            return definitions.resolve_sensor_def(sensor).evaluate_tick(context).run_requests
+
+        (folder / "good.csv").write_text(text[:1000])
+        assert not requests()
+        (folder / "good.csv").write_text(text)
+        (folder / "bad.csv").write_text("<html>Sign in</html>")
+        (folder / "later.csv.part").write_text(text)
+        assert not requests()
+        [request] = requests()
+        assert not requests()
+        job = definitions.resolve_job_def("import_inbox")
+        assert not job.execute_in_process(request.run_config, instance=instance, raise_on_error=False).success
+        requests("failures"), requests("failures")
+    server.shutdown()
+    assert user.value("SELECT count(*) FROM market_hours") == 48
+    left = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
+    assert left == {"imported/good.csv", "rejected/bad.csv", "rejected/bad.csv.reason.txt", "later.csv.part"}
+    assert [post["cause"].startswith("bad.csv") for post in posts] == [True]
+    assert "inbox failed. bad.csv" in user("status")
+
+
+def test_stale_data_is_flagged(user, hours):
+    user.configure("[markets.pjm.feed]\nenabled = true")
+    user.import_hours(hours[:48], market="pjm")
+    assert "Stale: the newest" in user("status")
