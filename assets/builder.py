@@ -5,7 +5,6 @@ from datetime import date
 from functools import partial
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from assets.plan import Ledger
 from assets.step import WHOLE, Inputs, Scope, Step, partition_key
@@ -13,7 +12,7 @@ from tailwatt.days import DAY, month_of, months_between
 from tailwatt.errors import Unavailable
 from tailwatt.home import Home
 from tailwatt.market import Market
-from tailwatt.parallel import parallel_map
+from tailwatt.parallel import one_blas_thread, parallel_map
 from tailwatt.warehouse.markets import find_market, read_markets, save_market
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
 from tailwatt.warehouse.session import Session
@@ -94,7 +93,7 @@ class Builder:
                 ]
                 inputs = self._read(session, ledger, step, stale)
             results = []
-            with threadpool_limits(1):
+            with one_blas_thread():
                 for result in parallel_map(partial(_compute, step), inputs):
                     results.append(result)
                     self.progress(step.key(market), offset + len(results), len(months))

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import dagster as dg
+from dagster._core.instance import InstanceRef
 
 from tailwatt.home import Home
 
@@ -14,11 +15,23 @@ nux:
   enabled: false
 run_monitoring:
   enabled: true
+event_log_storage:
+  module: orchestration.event_log
+  class: EventLog
+  config:
+    base_dir:
+      env: DAGSTER_HOME
 # Steps print nothing, and capturing their output would start two processes for each.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 """
+
+
+def _load(folder: Path) -> dg.DagsterInstance:
+    # The file names no path, so that the home can be moved.
+    events = {"module": "orchestration.event_log", "class": "EventLog", "config": {"base_dir": str(folder)}}
+    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides={"event_log_storage": events}))
 
 
 def instance_folder(home: Home) -> Path:
@@ -30,7 +43,7 @@ def instance_folder(home: Home) -> Path:
                 shutil.rmtree(draft, ignore_errors=True)
                 draft.mkdir()
                 (draft / "dagster.yaml").write_text(_CONFIG)
-                with dg.DagsterInstance.from_config(str(draft)) as instance:
+                with _load(draft) as instance:
                     instance.get_asset_keys()
                 draft.rename(folder)
             elif not (folder / "dagster.yaml").exists():
@@ -39,4 +52,4 @@ def instance_folder(home: Home) -> Path:
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(instance_folder(home)))
+    return _load(instance_folder(home))

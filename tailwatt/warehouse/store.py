@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
@@ -43,10 +44,16 @@ class Warehouse:
         deadline = time.monotonic() + self.lock_wait_seconds
         try:
             # The operating system drops this lock when its holder dies, so a killed run leaves nothing stuck.
-            with filelock.FileLock(self.path.with_suffix(".lock"), timeout=self.lock_wait_seconds):
+            with filelock.FileLock(self.path.with_suffix(".lock"), timeout=self.lock_wait_seconds, poll_interval=0.01):
                 if not self.path.exists():
                     self._create(deadline)
-                with closing(self._up_to_date(read_only, deadline)) as connection:
+                with self._attached(self.path, read_only, deadline) as connection:
+                    if (version := migrations.stored_version(connection)) == migrations.current_version():
+                        yield connection
+                        return
+                with self._attached(self.path, False, deadline) as connection:
+                    migrations.migrate(connection, version)
+                with self._attached(self.path, read_only, deadline) as connection:
                     yield connection
         except filelock.Timeout:
             raise self._busy("another Tailwatt command") from None
@@ -60,41 +67,47 @@ class Warehouse:
         draft = self.path.with_suffix(".draft")
         for leftover in self.path.parent.glob(f"{draft.name}*"):
             leftover.unlink()
-        with closing(self._connect(draft, False, deadline)) as connection:
+        with self._attached(draft, False, deadline) as connection:
             migrations.migrate(connection, migrations.current_version())
             connection.execute("CHECKPOINT")
         draft.replace(self.path)
 
-    def _up_to_date(self, read_only: bool, deadline: float) -> duckdb.DuckDBPyConnection:
-        connection = self._connect(self.path, read_only, deadline)
-        try:
-            version = migrations.stored_version(connection)
-        except BaseException:
-            connection.close()
-            raise
-        if version == migrations.current_version():
-            return connection
-        connection.close()
-        with closing(self._connect(self.path, False, deadline)) as writer:
-            migrations.migrate(writer, version)
-        return self._connect(self.path, read_only, deadline)
+    @cached_property
+    def _engine(self) -> duckdb.DuckDBPyConnection:
+        """Starting DuckDB takes six times as long as attaching a file to it, so it is started once."""
+        engine = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": f"{self.path}.tmp"})
+        engine.execute("SET GLOBAL TimeZone = 'UTC'")
+        return engine
 
-    def _connect(self, path: Path, read_only: bool, deadline: float) -> duckdb.DuckDBPyConnection:
+    @contextmanager
+    def _attached(self, path: Path, read_only: bool, deadline: float) -> Iterator[duckdb.DuckDBPyConnection]:
+        engine = self._engine
+        self._attach(path, read_only, deadline)
+        try:
+            with closing(engine.cursor()) as connection:
+                connection.execute("USE warehouse; SET enable_progress_bar = false")
+                yield connection
+            engine.execute("DETACH warehouse")
+        except BaseException:
+            del self._engine
+            engine.close()
+            raise
+
+    def _attach(self, path: Path, read_only: bool, deadline: float) -> None:
+        quoted = str(path).replace("'", "''")
         while True:
             try:
-                connection = duckdb.connect(path, read_only=read_only, config={"autoinstall_known_extensions": False})
-            except (duckdb.IOException, duckdb.ConnectionException) as error:
+                self._engine.execute(f"ATTACH '{quoted}' AS warehouse (TYPE duckdb, READ_ONLY {read_only})")
+                return
+            except duckdb.Error as error:
                 holder = re.search(r"held in (.*?\(PID \d+\))|already open in (.*?\(PID \d+\))", str(error), re.S)
-                if not holder and not re.search("lock|different configuration", str(error), re.I):
+                if not holder and not re.search("set lock|file handle conflict", str(error), re.I):
                     if is_disk_full(error):
                         raise
                     raise TailwattError(f"Cannot open {path}: {error}") from None
                 if time.monotonic() > deadline:
                     raise self._busy((holder[1] or holder[2]).strip() if holder else "another connection") from None
                 time.sleep(0.2)
-            else:
-                connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-                return connection
 
     def _busy(self, holder: str) -> Temporary:
         return Temporary(

@@ -46,7 +46,7 @@ def tick(user, market):
 @pytest.mark.parametrize(
     "days",
     [
-        pytest.param([date(2023, 10, 30), date(2023, 11, 6)], id="downtime"),
+        pytest.param([date(2023, 10, 30), date(2023, 11, 6)], id="downtime", marks=pytest.mark.slow),
         pytest.param(list(pd.date_range("2023-10-15", periods=30).date), id="thirty days", marks=pytest.mark.slow),
     ],
 )

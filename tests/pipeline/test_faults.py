@@ -49,22 +49,21 @@ from orchestration.cli import main; main()"""
 @pytest.mark.slow
 def test_kills_at_twenty_random_moments_change_no_table(user, hours, tmp_path):
     hours["2023-08-15":].to_csv(tmp_path / "hours.csv")
-    commands, spans = [(*IMPORT, tmp_path / "hours.csv"), ("run", "--from", "2023-11-10")], []
     calm, moments = User(tmp_path / "calm"), random.Random(0)
-    for command in commands:
+    calm("status")
+    for command in ((*IMPORT, tmp_path / "hours.csv"), ("run", "--from", "2023-11-10", "--select", "procurement")):
+        victims = [calm.copy(tmp_path / f"{command[0]}{trial}") for trial in range(10)]
         began = time.monotonic()
         assert start(calm, *command).wait() == 0
-        spans.append(time.monotonic() - began)
-    for trial in range(20):
-        victim, index = User(tmp_path / f"trial{trial}"), int(trial >= 8)
-        for position, command in enumerate(commands):
-            if position == index:
-                process = start(victim, *command)
-                time.sleep(moments.uniform(0.2, 0.95) * spans[index])
-                process.kill()
-                process.wait()
+        span = time.monotonic() - began
+        for victim in victims:
+            process = start(victim, *command)
+            # The first part goes on starting Python.
+            time.sleep(moments.uniform(0.4, 0.95) * span)
+            process.kill()
+            process.wait()
             victim(*command)
-        assert victim.digests() == calm.digests()
+            assert victim.digests() == calm.digests()
 
 
 def test_full_disk_is_named_and_loses_nothing(user, hours, tmp_path):
