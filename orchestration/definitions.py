@@ -34,6 +34,7 @@ def build_definitions(home: Home) -> dg.Definitions:
             "builder": dg.ResourceDefinition(builder),
             "delivery": dg.ResourceDefinition(lambda: Delivery()),
         },
+        loggers={"console": dg.colored_console_logger.configured({"log_level": "WARNING"})},
         # Steps use every core themselves, and a process for each would only add start-up time.
         executor=dg.in_process_executor,
     )

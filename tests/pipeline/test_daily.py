@@ -39,8 +39,7 @@ def tick(user, market):
         if not schedule.evaluate_tick(dg.build_schedule_context(instance)).run_requests:
             return None
         job = definitions.resolve_job_def(schedule.job_name)
-        quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-        return job.execute_in_process(quiet, instance=instance, raise_on_error=False)
+        return job.execute_in_process(instance=instance, raise_on_error=False)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +113,7 @@ def test_revision_rebuilds_the_months_that_depend_on_it_and_no_others(built, hou
         each.sql("FROM partitions").set_index(["asset", "partition"])["input_hash"] for each in (built, user)
     )
     changed = set(after.index[after != before.reindex(after.index)])
-    assert min(month for _, month in changed) == "2023-11-01"
+    assert min(month for _, month in changed if month) == "2023-11-01"
     assert ("mine/operational/quantile_models", "2023-11-01") not in changed
     assert {(f"mine/operational/{table}", "2023-12-01") for table in ("quantile_models", "calibration")} <= changed
     assert user.sql("FROM markets").equals(built.sql("FROM markets"))

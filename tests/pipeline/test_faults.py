@@ -19,7 +19,6 @@ from assets.builder import Builder
 from orchestration import inbox
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
-from orchestration.pipeline import Pipeline
 from tailwatt.days import add_months
 from tailwatt.home import Home
 from tests.conftest import User
@@ -95,17 +94,25 @@ def test_hosts_time_zone_changes_no_table(built, user, hours, tmp_path, monkeypa
     assert user.digests() == built.digests()
 
 
-def test_ten_partitions_launched_together_all_succeed(user, hours):
+@pytest.mark.slow
+def test_ten_runs_launched_together_all_succeed(user, hours):
     user.import_hours(hours[::7])
-    before, home = user.digests(), Home(user.home)
+    before, days = user.digests(), [add_months(date(2023, 3, 1), offset) for offset in range(10)]
+    command = ("backfill", "--market", "mine", "--select", "market_hours", "--force")
+    runs = [start(user, *command, "--from", day, "--to", day) for day in days]
+    assert [run.wait() for run in runs] == [0] * 10
+    assert user.digests()["market_hours"] == before["market_hours"]
 
-    def launch(offset):
-        with open_instance(home) as instance:
-            month = add_months(date(2023, 3, 1), offset)
-            Pipeline(Builder(home), instance, "backfill").update("mine", {ingest.MARKET_HOURS: [month]}, force=True)
+
+def test_ten_partitions_written_together_all_succeed(user, hours):
+    user.import_hours(hours[::7])
+    before = user.digests()
+
+    def build(offset):
+        return Builder(Home(user.home)).build(ingest.MARKET_HOURS, "mine", [add_months(date(2023, 3, 1), offset)], True)
 
     with ThreadPoolExecutor(10) as pool:
-        list(pool.map(launch, range(10)))
+        assert all(pool.map(build, range(10)))
     assert user.digests() == before
 
 
