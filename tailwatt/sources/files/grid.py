@@ -20,7 +20,7 @@ MAX_TITLE_LINES = 100
 MAX_COLUMNS = 2_000
 MAX_PARQUET_CELLS = 100_000_000
 _HALF_SECOND = dt.timedelta(milliseconds=500)
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 IsHeader = Callable[[Collection[str]], bool]
 Narrow = Callable[[Table], Table]
@@ -36,7 +36,7 @@ def read_tables(
     """
     if data.startswith(b"PAR1"):
         return [_read_parquet(source, data)]
-    if unpack.is_zip(data) or data.startswith(_OLD_EXCEL):
+    if unpack.is_zip(data) or data.startswith(OLD_EXCEL):
         return _read_workbook(source, data, is_header)
     return [_read_text(source, data, is_header, encoding, narrow)]
 
@@ -72,7 +72,7 @@ def _read_body(table: Table, content: str, start: int, separator: str, header: l
 
 def _read_workbook(source: str, data: bytes, is_header: IsHeader) -> list[Table]:
     unpack.check_sheet_sizes(source, data)
-    sheets = {name: rows for name, rows in _sheets(source, data).items() if rows}
+    sheets = {name: rows for name, rows in read_sheets(source, data).items() if rows}
     return [
         _read_sheet(source if len(sheets) == 1 else f"{source}, sheet {name}", rows, is_header)
         for name, rows in sheets.items()
@@ -85,7 +85,7 @@ def _read_sheet(source: str, rows: list, is_header: IsHeader) -> Table:
     if position is None:
         return _unrecognised(source, heads)
     cells = pd.DataFrame(
-        [[_plain_cell(cell) for cell in row] for row in rows[position + 1 :]],
+        [[plain_cell(cell) for cell in row] for row in rows[position + 1 :]],
         index=pd.RangeIndex(position + 2, len(rows) + 1),
         columns=range(len(heads[position])),
         dtype=object,
@@ -94,7 +94,7 @@ def _read_sheet(source: str, rows: list, is_header: IsHeader) -> Table:
     return _under(heads[position], Table(source, cells.infer_objects(), "row", title=title))
 
 
-def _sheets(source: str, data: bytes) -> dict[str, list]:
+def read_sheets(source: str, data: bytes) -> dict[str, list]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
@@ -107,7 +107,7 @@ def _sheets(source: str, data: bytes) -> dict[str, list]:
         ) from None
 
 
-def _plain_cell(cell: object) -> object:
+def plain_cell(cell: object) -> object:
     if isinstance(cell, float):
         return int(cell) if cell.is_integer() and abs(cell) < 2**53 else cell
     if isinstance(cell, dt.datetime):

@@ -27,15 +27,20 @@ def is_xml(data: bytes) -> bool:
     return re.match(r"<(\?xml|!|[\w:.-]+(\s+[\w:.-]+\s*=|>\s*<))", text.opening(data)) is not None
 
 
-def read_records(source: str, data: bytes, names: Collection[str], encoding: str | None = None) -> Iterator[Record]:
-    """The elements with these names, as each closes. A record inside another is no part of its fields."""
+def read_records(
+    source: str, data: bytes, names: Collection[str], encoding: str | None = None, wrappers: Collection[str] = ()
+) -> Iterator[Record]:
+    """The elements with these names, as each closes. A record inside another is no part of its fields.
+
+    Those also in `wrappers` may hold anything, and keep the first value of a field that repeats.
+    """
     if len(data) > MAX_XML_BYTES:
         raise TailwattError(
             f"{source}: the XML is over the limit of {MAX_XML_BYTES / 1e6:g} MB. Download shorter ranges, or CSV."
         )
     content, _ = text.decode(source, data, encoding)
     document = content.lstrip()
-    walk = _Walk(source, names, content.count("\n", 0, len(content) - len(document)))
+    walk = _Walk(source, names, content.count("\n", 0, len(content) - len(document)), wrappers)
     for start in range(0, len(document), _CHUNK):
         try:
             walk.parser.Parse(document[start : start + _CHUNK], start + _CHUNK >= len(document))
@@ -46,7 +51,8 @@ def read_records(source: str, data: bytes, names: Collection[str], encoding: str
 
 
 class _Walk:
-    def __init__(self, source: str, names: Collection[str], lines_above: int) -> None:
+    def __init__(self, source: str, names: Collection[str], lines_above: int, wrappers: Collection[str]) -> None:
+        self.wrappers = wrappers
         self.source, self.names, self.lines_above = source, names, lines_above
         self.path: list[str] = []
         self.open: list[tuple[int, Record]] = []
@@ -86,7 +92,7 @@ class _Walk:
                 self.closed.append(self.open.pop()[1])
             elif self.in_leaf:
                 key, value = "/".join(self.path[depth:]), "".join(self.text).strip()
-                if record.fields.setdefault(key, value) != value:
+                if record.fields.setdefault(key, value) != value and record.name not in self.wrappers:
                     self.refuse(f"{record.name} has two different values for {key[:60]}")
                 if len(record.fields) > MAX_RECORD_FIELDS:
                     self.refuse(f"{record.name} is over the limit of {MAX_RECORD_FIELDS:,} fields")
