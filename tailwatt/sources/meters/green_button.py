@@ -121,7 +121,7 @@ def _parent(entry: _Entry, parents: dict[str, _Entry]) -> _Entry | None:
 
 def _unusable(point: _Entry | None, kind: dict[str, str]) -> str | None:
     service = (point.fields.get("servicecategory/kind") if point else None) or "0"
-    if service == "1" or kind.get("commodity") == "7" or kind.get("uom") in _GAS_UNITS and service != "2":
+    if service == "1" or kind.get("commodity") == "7" or (kind.get("uom") in _GAS_UNITS and service != "2"):
         return "gas, not electricity"
     if service != "0" or kind.get("uom") != "72":
         return "not electricity in watt-hours"
