@@ -1,0 +1,233 @@
+"""Stream the plain meter layout from a typed Parquet file or a clean CSV of any size."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+from tailwatt.errors import TailwattError, Temporary
+from tailwatt.meters import MeterHours
+from tailwatt.sources.files.table import normalise_name, quoted
+from tailwatt.sources.meters import plain
+from tailwatt.sources.meters.intervals import LAST_SECOND, HourSums
+from tailwatt.sources.meters.plain import KWH, METER, START
+
+BATCH_ROWS = 500_000
+BUCKET_ROWS = 4_000_000
+CLEAN = "a header on the first line, ISO times all with or all without offsets, and numbers with a decimal point"
+_CSV_BLOCK_BYTES = 8 << 20
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_SPILLED = np.dtype([(METER, "i4"), (START, "i8"), (KWH, "f8")])
+
+Rows = tuple[np.ndarray, ...]
+"""Meter numbers, starts in seconds, and kWh."""
+
+
+@dataclass
+class Stream:
+    """A file's columns, a batch at a time."""
+
+    path: Path
+    columns: dict[str, str]
+    """The file's own spelling of each normalised name."""
+    separator: str | None
+    """None for Parquet."""
+    time_type: pa.DataType
+    codes: dict[str, int] = field(default_factory=dict)
+    """Meters, numbered in order of first appearance."""
+
+    def batches(self, *names: str) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """Each batch, after the number of rows before it."""
+        wanted, done = [self.columns[name] for name in names if name in self.columns], 0
+        try:
+            for batch in self._read(wanted):
+                if batch.num_rows:
+                    yield done, batch.rename_columns([normalise_name(name) for name in batch.schema.names])
+                    done += batch.num_rows
+        except (pa.ArrowException, OSError, ValueError) as error:
+            cause = "the Parquet file is cut short or damaged. Write it again."
+            if self.separator:
+                # Arrow quotes a malformed row whole, and its other columns may be personal.
+                detail = str(error).split(" columns, got")[0][:160]
+                cause = f"{detail}. Correct the row: a CSV this large needs {CLEAN}."
+            raise TailwattError(f"{self.path.name}, after row {done:,}: {cause}") from None
+
+    def _read(self, wanted: list[str]) -> Iterator[pa.RecordBatch]:
+        meter = self.columns.get(METER, METER)
+        if self.separator is None:
+            coded = [meter] if meter in wanted else None
+            with pyarrow.parquet.ParquetFile(
+                self.path, read_dictionary=coded, pre_buffer=False, buffer_size=1 << 20
+            ) as file:
+                yield from file.iter_batches(BATCH_ROWS, columns=wanted, use_threads=False)
+            return
+        types = {meter: pa.string(), self.columns[START]: self.time_type, self.columns[KWH]: pa.float64()}
+        with _open_csv(self.path, self.separator, column_types=types, include_columns=wanted) as reader:
+            yield from reader
+
+    def refuse(self, bad: np.ndarray, done: int, problem: str) -> None:
+        if bad.any():
+            raise TailwattError(f"{self.path.name}, data row {done + int(bad.argmax()) + 1:,}: {problem}")
+
+    def meters(self, done: int, batch: pa.RecordBatch) -> np.ndarray:
+        if METER not in self.columns:
+            return np.zeros(batch.num_rows, "int32")
+        column = batch[METER].dictionary_encode()
+        blank = f"{METER} is blank. Fill in the meter, or delete the row."
+        if column.null_count:
+            self.refuse(column.is_null().to_numpy(zero_copy_only=False), done, blank)
+        local = column.indices.to_numpy()
+        used = pd.unique(local[np.r_[True, local[1:] != local[:-1]]])
+        names = pc.utf8_trim_whitespace(column.dictionary.take(used).cast(pa.string()))
+        for pattern, problem in (("", blank), (plain.ROUNDED_ID, f"{METER} {plain.ROUNDED_ID_PROBLEM}")):
+            if (bad := pc.match_substring_regex(names, f"^{pattern}$").to_numpy(zero_copy_only=False)).any():
+                self.refuse(np.isin(local, used[bad]), done, problem)
+        numbers = np.zeros(len(column.dictionary), "int32")
+        numbers[used] = [self.codes.setdefault(name, len(self.codes)) for name in names.to_pylist()]
+        return numbers[local]
+
+    def rows(self) -> Iterator[Rows]:
+        for done, batch in self.batches(METER, START, KWH):
+            times, values, tick = batch[START], batch[KWH], _TICKS[self.time_type.unit]
+            if times.null_count:
+                blank = times.is_null().to_numpy(zero_copy_only=False)
+                self.refuse(blank, done, f"{START} is blank. Fill in the time, or delete the row.")
+            ticks = times.cast(pa.int64()).to_numpy()
+            start = (ticks + tick // 2) // (60 * tick) * 60
+            self.refuse((start < 0) | (start > LAST_SECOND), done, f"{START} is not in 1970 to 2100. Correct it.")
+            self.refuse(
+                ticks - start * tick > tick // 2, done, f"{START} is not on a whole minute. Give the exact start."
+            )
+            yield self.meters(done, batch), start, values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+def open_parquet(path: Path, schema: pa.Schema) -> Stream | None:
+    """None unless the columns hold times and numbers, and the ids are text or integers."""
+    columns = _columns(schema.names)
+    if columns is None:
+        return None
+    time, kwh = (schema.field(columns[name]).type for name in (START, KWH))
+    meter = schema.field(columns[METER]).type if METER in columns else pa.string()
+    meter = meter.value_type if pa.types.is_dictionary(meter) else meter
+    numeric = pa.types.is_floating(kwh) or pa.types.is_integer(kwh) or pa.types.is_decimal(kwh)
+    named = pa.types.is_integer(meter) or meter in (pa.string(), pa.large_string(), pa.string_view())
+    return Stream(path, columns, None, time) if pa.types.is_timestamp(time) and numeric and named else None
+
+
+def open_csv(path: Path) -> Stream | None:
+    """None unless the file begins cleanly."""
+    for separator in ",;\t|":
+        try:
+            with _open_csv(path, separator) as reader:
+                schema = reader.schema
+            columns = _columns(schema.names)
+        except (pa.ArrowException, ValueError):
+            continue
+        if columns:
+            time, kwh = (schema.field(columns[name]).type for name in (START, KWH))
+            if pa.types.is_timestamp(time) and kwh in (pa.float64(), pa.int64(), pa.null()):
+                return Stream(path, columns, separator, time)
+    return None
+
+
+def read(stream: Stream, timezone: str, meter_id: str, notes: list[str]) -> Iterator[MeterHours]:
+    """Blocks of whole meters. The notes are complete once the last has been taken."""
+    source = stream.path.name
+    plain.note_unknown(stream.columns, notes)
+    counts, grouped = _survey(stream)
+    if not counts.any():
+        raise TailwattError(f"{source}: the file has a header but no rows. Export it again for dates that have data.")
+    ids = list(stream.codes) or [meter_id]
+    sums = HourSums(source, timezone)
+    for meter, start, kwh in _in_place(stream.rows()) if grouped else _spilled(source, stream.rows(), counts):
+        if stream.time_type.tz is None:
+            clock, start = start, plain.from_clock(source, ids, meter, start, timezone, notes)
+            real = start != plain.SKIPPED
+            if (bad := np.flatnonzero(~real & ~np.isnan(kwh))).size:
+                place = f"{source}, meter {quoted(ids[meter[bad[0]]])}"
+                time = pd.Timestamp(int(clock[bad[0]]), unit="s")
+                raise TailwattError(f"{place}: {START} {time} {plain.skipped_problem(timezone)}")
+            meter, start, kwh = meter[real], start[real], kwh[real]
+        yield from plain.hours_from_starts(sums, ids, meter, start, kwh)
+    sums.finish(notes)
+
+
+def _columns(names: list[str]) -> dict[str, str] | None:
+    columns = {normalise_name(name): name for name in names}
+    return columns if plain.recognises(columns) and len(columns) == len(names) else None
+
+
+def _open_csv(path: Path, separator: str, **conversion: object) -> pyarrow.csv.CSVStreamingReader:
+    return pyarrow.csv.open_csv(
+        path,
+        pyarrow.csv.ReadOptions(block_size=_CSV_BLOCK_BYTES, use_threads=False),
+        pyarrow.csv.ParseOptions(delimiter=separator),
+        pyarrow.csv.ConvertOptions(**conversion),
+    )
+
+
+def _survey(stream: Stream) -> tuple[np.ndarray, bool]:
+    """The rows of each meter, and whether they lie together."""
+    counts, grouped, last = np.zeros(0, "int64"), True, 0
+    for done, batch in stream.batches(METER if METER in stream.columns else KWH):
+        meter = stream.meters(done, batch)
+        grouped = grouped and bool(meter[0] >= last and (meter[1:] >= meter[:-1]).all())
+        last = meter[-1]
+        earlier, counts = counts, np.bincount(meter, minlength=len(counts))
+        counts[: len(earlier)] += earlier
+    return counts, grouped
+
+
+def _in_place(batches: Iterator[Rows]) -> Iterator[Rows]:
+    """Recut batches that are in meter order, so that none ends within a meter."""
+    held: list[Rows] = []
+    for rows in batches:
+        if cut := int(np.searchsorted(rows[0], rows[0][-1])):
+            yield _joined([*held, tuple(column[:cut] for column in rows)])
+            held = []
+        elif held and held[-1][0][-1] != rows[0][0]:
+            yield _joined(held)
+            held = []
+        held.append(tuple(column[cut:] for column in rows))
+    yield _joined(held)
+
+
+def _joined(parts: list[Rows]) -> Rows:
+    return tuple(np.concatenate(columns) for columns in zip(*parts, strict=True))
+
+
+def _spilled(source: str, batches: Iterator[Rows], counts: np.ndarray) -> Iterator[Rows]:
+    """Deal rows into files of whole meters, keeping each meter's order, and read those back."""
+    buckets = np.unique((counts.cumsum() - counts) // BUCKET_ROWS, return_inverse=True)[1]
+    buckets = buckets.astype(np.min_scalar_type(buckets[-1]))  # Narrow integers get a radix sort.
+    if not buckets[-1]:
+        yield _joined(list(batches))
+        return
+    try:
+        with tempfile.TemporaryDirectory(prefix="tailwatt-") as folder:
+            for rows in batches:
+                bucket = buckets[rows[0]]
+                order = np.argsort(bucket, kind="stable")
+                records = np.empty(len(order), _SPILLED)
+                for name, column in zip((METER, START, KWH), rows, strict=True):
+                    records[name] = column[order]
+                for number, part in enumerate(np.split(records, np.bincount(bucket).cumsum()[:-1])):
+                    if len(part):
+                        with Path(folder, str(number)).open("ab") as file:
+                            file.write(part.tobytes())
+            for number in range(int(buckets[-1]) + 1):
+                records = np.fromfile(path := Path(folder, str(number)), _SPILLED)
+                path.unlink()
+                yield tuple(np.ascontiguousarray(records[name]) for name in (METER, START, KWH))
+    except OSError as error:
+        raise Temporary(
+            f"{source}: sorting the rows by meter needs {counts.sum() * _SPILLED.itemsize / 1e9:.1f} GB of temporary "
+            f"space ({error.strerror}). Set TMPDIR to a larger disk, or sort the file by {METER}."
+        ) from None
