@@ -104,11 +104,11 @@ class Builder:
 
     def _read(self, session: Session, ledger: Ledger, step: Step, months: list[date]) -> list[Inputs]:
         market = ledger.scope.market.name
-        inputs = [Inputs(ledger.scope, month, {}, {}) for month in months]
+        inputs = [Inputs(ledger.scope, month, {}, {}, self.home.warehouse) for month in months]
         for need in step.needs if months else ():
             key, wanted = need.step.key(market), {month: ledger.months_of(need, month) for month in months}
             span = {"month": sorted(set().union(*wanted.values()))} if need.step.monthly else {}
-            for table in need.step.tables:
+            for table in need.step.tables if need.read else ():
                 frame = session.read(table, need.step.owned(table, market) | span)
                 for one in inputs:
                     own = frame[frame["month"].isin(pd.to_datetime(wanted[one.month]))] if span else frame

@@ -2,11 +2,11 @@
 
 import difflib
 
-from assets import ingest, operational, paper, procurement, validation
+from assets import ingest, operational, paper, procurement, retail, validation
 from assets.step import Step
 from tailwatt.errors import TailwattError
 
-STEPS = (*ingest.STEPS, *paper.STEPS, *operational.STEPS, *validation.STEPS, *procurement.STEPS)
+STEPS = (*ingest.STEPS, *paper.STEPS, *operational.STEPS, *validation.STEPS, *procurement.STEPS, *retail.STEPS)
 MODELS = ("paper", "operational")
 # What the daily update keeps current. The other groups are studies, which a day's data hardly moves.
 DAILY_GROUPS = ["ingest", "features", "models", "validation", "procurement"]

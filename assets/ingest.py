@@ -14,6 +14,7 @@ RAW = tuple(
     Step((table,), "ingest", None, monthly=True)
     for table in (tables.RAW_LOAD, tables.RAW_DA_PRICES, tables.RAW_RT_PRICES, tables.RAW_INPUTS)
 )
+METERS = Step((tables.METER_HOURS,), "ingest", None)
 
 
 def _market_hours(inputs: Inputs) -> pd.DataFrame:

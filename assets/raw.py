@@ -8,17 +8,20 @@ import dagster as dg
 
 from assets import feed
 from assets.builder import Builder
-from assets.ingest import RAW
+from assets.ingest import METERS, RAW
 from assets.metadata import asset_spec
-from tailwatt.days import add_months, today
+from assets.step import WHOLE
+from tailwatt.days import DAY, add_months, today
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.sources.demo import simulate
+from tailwatt.sources.households import simulate_households
 from tailwatt.sources.readings import Readings
 from tailwatt.warehouse.markets import read_markets
+from tailwatt.warehouse.meters import MeterFile, store_meters
 from tailwatt.warehouse.readings import Taken, mark_fetched, store_readings
 
-DEMO_MONTHS = 24
+DEMO_MONTHS, DEMO_STREETS = 24, 4
 
 
 @dataclass
@@ -27,6 +30,8 @@ class Delivery:
 
     files: list[Readings] | None = None
     """Stored in one transaction. With none, the market's own source is asked."""
+    meters: list[MeterFile] = field(default_factory=list)
+    """Stored in the same transaction."""
     location_chosen: bool = False
     taken: list[Taken] = field(default_factory=list)
 
@@ -44,6 +49,8 @@ def _take(builder: Builder, market: Market, delivery: Delivery, config: Days) ->
     def keep(batch: list[Readings], series: str = "", final_days: list[date] | None = None) -> None:
         with builder.home.warehouse.writing() as session:
             delivery.taken += store_readings(session, market, batch, delivery.location_chosen)
+            if delivery.meters:
+                store_meters(session, market, delivery.meters)
             mark_fetched(session, market.name, series, final_days or [])
             builder.home.list_markets(list(read_markets(session).values()))
 
@@ -53,6 +60,9 @@ def _take(builder: Builder, market: Market, delivery: Delivery, config: Days) ->
     stored = builder.ledger(market.name).scope.market
     if market.simulated:
         last = min(last or date.max, today(market.timezone))
+        if not config.last_day:
+            households = simulate_households(range(DEMO_STREETS), last - 365 * DAY, last - DAY)
+            delivery.meters.append(MeterFile("simulator", [households]))
         return keep([simulate(min(first or stored.last_day or add_months(last, -DEMO_MONTHS), last), last)])
     problems = []
     for piece in feed.pieces(builder, stored, first, last, config.force):
@@ -73,7 +83,9 @@ def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
 
     @dg.multi_asset(
         name=f"{market.name}__raw",
-        specs=[asset_spec(raw.path(market.name), raw.tables[0], "ingest", market, deps=[source]) for raw in RAW],
+        specs=[
+            asset_spec(raw.path(market.name), raw.tables[0], "ingest", market, deps=[source]) for raw in (*RAW, METERS)
+        ],
         required_resource_keys={"builder", "delivery"},
     )
     def store(context: dg.AssetExecutionContext, config: Days) -> Iterator[dg.MaterializeResult]:
@@ -83,5 +95,9 @@ def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
         for raw in RAW:
             rows = sum(built.rows for month in ledger.scope.months if (built := ledger.built(raw, month)))
             yield dg.MaterializeResult(asset_key=raw.path(market.name), metadata={"dagster/row_count": rows})
+        meters = ledger.built(METERS, WHOLE)
+        yield dg.MaterializeResult(
+            asset_key=METERS.path(market.name), metadata={"meter months": meters.rows if meters else 0}
+        )
 
     return [source, store]

@@ -17,6 +17,7 @@ from tailwatt.market import Market
 from tailwatt.settings.model import Settings
 from tailwatt.warehouse.partitions import Partition
 from tailwatt.warehouse.schema import Table
+from tailwatt.warehouse.store import Warehouse
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ class Need:
     months: Months = same_month
     optional: bool = False
     """Read and kept up to date only once it has been built for its own sake."""
+    read: bool = True
+    """False for rows too many to hand over, which the step reads from `Inputs.warehouse` itself."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,7 @@ class Inputs:
     month: date
     frames: dict[tuple[str, str], pd.DataFrame]
     upstream: dict[str, list[Partition]]
+    warehouse: Warehouse
     notes: list[str] = field(default_factory=list)
     """Add to this whatever the user should know was left out."""
 

@@ -62,6 +62,10 @@ FirstDay = Annotated[date, _FROM]
 LastDay = Annotated[date, _TO]
 ModelOption = Annotated[Model | None, typer.Option(help="Default: both.")]
 SelectOption = Annotated[str, typer.Option(metavar="GROUP,...", help="Groups or tables to build, with what they need.")]
+MeterIdOption = Annotated[str | None, typer.Option(metavar="ID", help="Names the meter of a file that holds one.")]
+EncodingOption = Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")]
+DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")]
+DateOrderOption = Annotated[DateOrder | None, typer.Option(help="Day or month first, likewise.")]
 
 
 def _names(selection: str) -> list[str]:
@@ -91,7 +95,9 @@ def demo(home: HomeOption = None) -> None:
 
 @app.command("import")
 def import_(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Each is recognised by its content.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Files or folders. Each file is recognised by its content.")
+    ],
     market: MarketOption,
     timezone: Annotated[
         str | None, typer.Option(metavar="TZ", help="Declares a new market, as in America/Chicago.")
@@ -99,16 +105,18 @@ def import_(
     location: Annotated[
         str | None, typer.Option(metavar="L", help="The node or area to take from a file with several.")
     ] = None,
-    encoding: Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")] = None,
-    date_order: Annotated[DateOrder | None, typer.Option(help="Day or month first, likewise.")] = None,
+    meter_id: MeterIdOption = None,
+    encoding: EncodingOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
     home: HomeOption = None,
 ) -> None:
-    """Read files into a market. If any cannot be read, none is stored."""
+    """Read market or meter files into a market. If any cannot be read, none is stored."""
     from orchestration import commands
 
     flags = {
         "location": location,
+        "meter_id": meter_id,
         "encoding": encoding,
         "decimal": decimal,
         "date_order": date_order and date_order.value,
@@ -189,6 +197,23 @@ def bid(
     from orchestration import commands
 
     commands.bid(_home(home), market, day, out, settlement and settlement.value, policy and policy.value)
+
+
+@app.command()
+def place(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Meter files or folders.")],
+    market: MarketOption,
+    meter_id: MeterIdOption = None,
+    encoding: EncodingOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Say which segment each new meter belongs in. Nothing is stored."""
+    from orchestration.place import place_meters
+
+    flags = {"encoding": encoding, "decimal": decimal, "date_order": date_order and date_order.value}
+    place_meters(_home(home), market, files, meter_id, **flags)
 
 
 @app.command()

@@ -109,6 +109,8 @@ def run(
         raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
     for each in names:
         with pipeline_for(home, "run") as pipeline:
+            if (market := _market(home, each)).simulated and not market.last_day:
+                pipeline.ingest(market, Delivery())
             market = pipeline.builder.set_window(each, start, end, graph.STEPS)
             wanted = usual_months(steps, pipeline.builder.ledger(each))
             pipeline.update(each, wanted)

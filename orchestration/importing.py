@@ -8,9 +8,26 @@ from orchestration.pipeline import Pipeline
 from tailwatt.errors import TailwattError
 from tailwatt.market import USUAL_LOCATIONS, Market
 from tailwatt.sources.files import ReadOptions, read_market_file
+from tailwatt.sources.meters import read_meter_file
+from tailwatt.sources.meters.downloads import masked
+from tailwatt.warehouse.meters import MeterFile
 
 
-def import_into(pipeline: Pipeline, market: Market, files: list[Path], **flags: Any) -> Delivery:
+def files_in(paths: list[Path]) -> list[Path]:
+    """Each folder gives its files, at any depth, but for hidden ones."""
+    files = []
+    for path in paths:
+        inside = [file for file in sorted(path.rglob("*")) if file.is_file()]
+        visible = [f for f in inside if not any(part.startswith((".", "~$")) for part in f.relative_to(path).parts)]
+        if path.is_dir() and not visible:
+            raise TailwattError(f"{path}: the folder holds no files.")
+        files += visible or [path]
+    return files
+
+
+def import_into(
+    pipeline: Pipeline, market: Market, paths: list[Path], meter_id: str | None = None, **flags: Any
+) -> Delivery:
     """All of the files are stored, or none."""
     if market.simulated:
         raise TailwattError(f"Market '{market.name}' is simulated. Import real data into another market.")
@@ -21,15 +38,19 @@ def import_into(pipeline: Pipeline, market: Market, files: list[Path], **flags: 
         load_location=market.load_location or load,
         **flags,
     )
-    batch, errors = [], []
+    files, batch, meters, errors = files_in(paths), [], [], []
     for done, file in enumerate(files):
         pipeline.builder.progress("Reading files", done, len(files))
         try:
-            batch.append(read_market_file(file, options))
+            notes: list[str] = []
+            if (blocks := read_meter_file(file, options, meter_id, notes)) is not None:
+                meters.append(MeterFile(masked(file.name), blocks, notes))
+            else:
+                batch.append(read_market_file(file, options))
         except TailwattError as error:
             errors.append(str(error))
     if errors:
         raise TailwattError("\n".join([*errors, "Nothing was stored."]))
-    delivery = Delivery(batch, location_chosen=options.location is not None)
+    delivery = Delivery(batch, meters, location_chosen=options.location is not None)
     pipeline.ingest(market, delivery)
     return delivery

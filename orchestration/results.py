@@ -18,11 +18,22 @@ PAPER_CAUTION = (
 
 def show_taken(delivery: Delivery) -> None:
     batch, taken = delivery.files or [], delivery.taken
-    show_table(
-        ["source", "series", "location", "hours", "new readings", "revised"],
-        [(t.source, t.series, t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}") for t in taken],
-    )
+    if taken:
+        show_table(
+            ["source", "series", "location", "hours", "new readings", "revised"],
+            [(t.source, t.series, t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}") for t in taken],
+        )
+    if meters := delivery.meters:
+        names = [min(m.meter_ids) if len(m.meter_ids) == 1 else f"{len(m.meter_ids):,}" for m in meters]
+        show_table(
+            ["source", "meters", "hours", "net kWh", "new hours", "revised"],
+            [
+                (m.source, name, f"{m.hours:,}", f"{m.kwh:,.3f}", f"{m.new:,}", f"{m.revised:,}")
+                for m, name in zip(meters, names, strict=True)
+            ],
+        )
     left_out = [f"{readings.source}: {note}" for readings in batch for note in readings.notes]
+    left_out += [f"{file.source}: {note}" for file in meters for note in file.notes]
     for t in taken:
         if t.partial_hours:
             left_out.append(
@@ -31,7 +42,7 @@ def show_taken(delivery: Delivery) -> None:
         if t.outranked:
             left_out.append(f"{t.source}: Left out {t.outranked:,} readings: later versions are stored.")
     _show_list("Left out", left_out)
-    if not any(t.new or t.revised for t in taken):
+    if not any(t.new or t.revised for t in taken) and not any(m.new or m.revised for m in meters):
         say("Nothing changed: all of this was already stored.")
 
 
@@ -84,6 +95,26 @@ def _pooled(rows: pd.DataFrame, scope: Scope) -> None:
     say(f"Pooled load model: tail rates {r.left_tail_rate:.1f} (left) and {r.right_tail_rate:.1f} (right)")
 
 
+def _segments(rows: pd.DataFrame, scope: Scope) -> None:
+    say(f"\nSegments, at a CV limit of {rows['cv_limit_percent'].iloc[0]:.1f}%", "bold")
+    show_table(
+        ["segment", "meters", "rate $/MWh", "CV", "later rate", "later CV", "later cost", ""],
+        [
+            (
+                r.segment,
+                f"{r.meters:,}",
+                f"{r.rate_usd_per_mwh:.2f}",
+                f"{r.cv_percent:.1f}%",
+                f"{r.later_rate_usd_per_mwh:.2f}",
+                f"{r.later_cv_percent:.1f}%",
+                f"{r.later_cost_usd_per_mwh:.2f}",
+                "" if r.meets_limit else "remainder, above the limit",
+            )
+            for r in rows.itertuples()
+        ],
+    )
+
+
 def _plain(rows: pd.DataFrame, scope: Scope) -> None:
     rows = rows.drop(columns="market", errors="ignore")
     show_table(
@@ -94,6 +125,7 @@ def _plain(rows: pd.DataFrame, scope: Scope) -> None:
 
 _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
     "scores": _scores,
+    "segments": _segments,
     "pooled_load_model": _pooled,
     "smoothing_sweep": _plain,
     "reserve_summary": _reserves,

@@ -17,6 +17,7 @@ from tailwatt.settings.forecast import (
 )
 from tailwatt.settings.markets import FEED_DELAYS, PRESETS, MarketSettings
 from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
+from tailwatt.settings.retail import RetailSettings
 from tailwatt.settings.section import Section
 
 
@@ -45,6 +46,7 @@ class Settings(Section):
     sweep: SweepSettings = SweepSettings()
     settlement: SettlementSettings = SettlementSettings()
     reserve: ReserveSettings = ReserveSettings()
+    retail: RetailSettings = RetailSettings()
 
 
 def _merged(base: dict[str, Any], override: dict[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,8 @@ class Table:
     """What one row is."""
     key: tuple[str, ...]
     columns: tuple[Column, ...]
+    query: str = ""
+    """For a view, what it selects."""
 
     @property
     def names(self) -> list[str]:
@@ -24,14 +26,16 @@ class Table:
 
     @property
     def ddl(self) -> str:
+        if self.query:
+            return f"CREATE OR REPLACE VIEW {self.name} AS {self.query}"
         # No primary key: an index on millions of rows costs more than checking keys on each write.
         columns = ", ".join(f'"{c.name}" {c.type}' + (" NOT NULL" * (c.name in self.key)) for c in self.columns)
         return f"CREATE TABLE IF NOT EXISTS {self.name} ({columns})"
 
 
-def table(name: str, row: str, key: list[Column], values: list[Column]) -> Table:
+def table(name: str, row: str, key: list[Column], values: list[Column], query: str = "") -> Table:
     """A table whose rows are told apart by the `key` columns."""
-    return Table(name, row, tuple(column.name for column in key), (*key, *values))
+    return Table(name, row, tuple(column.name for column in key), (*key, *values), query)
 
 
 def text(name: str, meaning: str) -> Column:

@@ -27,15 +27,21 @@ def _quoted(names: Sequence[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
+def _frame(rows: pa.Table | pa.RecordBatch) -> pd.DataFrame:
+    return rows.to_pandas(
+        date_as_object=False, types_mapper=lambda t: pd.ArrowDtype(t) if pa.types.is_nested(t) else None
+    )
+
+
 class Session:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
 
     def query(self, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> pd.DataFrame:
-        rows = self.connection.sql(sql, params=parameters or None).to_arrow_table()
-        return rows.to_pandas(
-            date_as_object=False, types_mapper=lambda t: pd.ArrowDtype(t) if pa.types.is_nested(t) else None
-        )
+        return _frame(self.connection.sql(sql, params=parameters or None).to_arrow_table())
+
+    def batches(self, sql: str, parameters: Sequence[Any], rows: int) -> Iterator[pd.DataFrame]:
+        return map(_frame, self.connection.sql(sql, params=parameters).to_arrow_reader(rows))
 
     def read(self, table: Table, where: Where, limit: int | None = None) -> pd.DataFrame:
         """The matching rows, in the order of the table's key."""

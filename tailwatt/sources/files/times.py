@@ -54,7 +54,7 @@ def parse_times(
         table.refuse(seconds % 60 != 0, column, "is not on a whole minute. Give the interval's exact start.")
     times = _from_seconds(seconds - offsets.fillna(0)).dt.tz_localize("UTC")
     if (local := offsets.isna()).any():
-        times[local] = _localise(table, column, _from_seconds(seconds[local]), zone)
+        times[local] = localise(table, column, _from_seconds(seconds[local]), zone)
     return times
 
 
@@ -153,7 +153,7 @@ def _check_not_half_converted(table: Table, column: str, written: pd.Series, sec
         )
 
 
-def _localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Series:
+def localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Series:
     early, late = (
         clock.dt.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT").dt.tz_convert("UTC")
         for summer in (True, False)

@@ -10,7 +10,7 @@ from tailwatt.meters import MeterHours
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
-from tailwatt.sources.files.times import _localise, parse_times
+from tailwatt.sources.files.times import localise, parse_times
 from tailwatt.sources.meters.intervals import DAY, HOUR, HourSums, epoch_seconds
 
 METER, START, KWH = "meter_id", "interval_start", "kwh"
@@ -75,7 +75,7 @@ def from_clock(
             before = clock[rows]
             times = pd.Series(before.astype("datetime64[s]"), pd.RangeIndex(1, len(rows) + 1))
             table = Table(f"{source}, meter {ids[meter[rows[0]]]}", times.to_frame(START), "reading")
-            placed = epoch_seconds(_localise(table, START, times, zone))
+            placed = epoch_seconds(localise(table, START, times, zone))
             notes.extend(note for note in table.notes if note not in notes)
         start[rows] = placed
     return start

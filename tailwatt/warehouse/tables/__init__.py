@@ -1,8 +1,11 @@
 """Every table, declared once."""
 
 from tailwatt.warehouse.schema import Table
-from tailwatt.warehouse.tables import forecast, ingest, procurement
+from tailwatt.warehouse.tables import forecast, ingest, procurement, retail
 
 TABLES = [
-    value for module in (ingest, forecast, procurement) for value in vars(module).values() if isinstance(value, Table)
+    value
+    for module in (ingest, forecast, procurement, retail)
+    for value in vars(module).values()
+    if isinstance(value, Table)
 ]

@@ -10,6 +10,7 @@ from tailwatt.warehouse.schema import (
     day,
     flag,
     number,
+    numbers,
     table,
     text,
 )
@@ -89,6 +90,26 @@ MARKET_HOURS = table(
         Column("forecast_inputs", "MAP(VARCHAR, DOUBLE)", "The `forecast` columns, such as `load_forecast_mw`"),
         MONTH,
     ],
+)
+
+METER_MONTHS = table(
+    "meter_months",
+    "One meter's month, as it is stored. Query `meter_hours` instead.",
+    [MARKET, text("meter_id", "The meter"), MONTH],
+    [
+        Column("first_hour", "TIMESTAMPTZ", "Start of the month"),
+        numbers("kwh", "Each hour's import less export; NaN where it is missing"),
+    ],
+)
+
+METER_HOURS = table(
+    "meter_hours",
+    "One meter's hour, wholly reported.",
+    [MARKET, text("meter_id", "The meter"), INTERVAL_START],
+    [number("kwh", "Import less export")],
+    """SELECT market, meter_id, make_timestamptz(epoch_us(first_hour) + 3600000000 * hour) AS interval_start, kwh
+    FROM (SELECT market, meter_id, first_hour, unnest(range(len(kwh))) AS hour, unnest(kwh) AS kwh FROM meter_months)
+    WHERE NOT isnan(kwh)""",
 )
 
 DATA_QUALITY = table(

@@ -1,0 +1,51 @@
+"""Placing new meters in a market's segments, without storing them."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from orchestration.importing import files_in
+from orchestration.terminal import say, show_table
+from tailwatt.errors import TailwattError
+from tailwatt.home import Home
+from tailwatt.meters import MeterHours
+from tailwatt.retail.costs import cost_to_serve, place
+from tailwatt.sources.files import ReadOptions
+from tailwatt.sources.meters import read_meter_file
+from tailwatt.warehouse.markets import find_market
+from tailwatt.warehouse.tables.retail import METER_POPULATION, SEGMENTS
+
+# About a month of a year's study: enough for a meter's ratio to the population at each time of day.
+_LEAST_COVERAGE = 0.1
+
+
+def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None, **flags: str | None) -> None:
+    with home.warehouse.reading() as session:
+        market = find_market(session, name)
+        segments, population = (session.read(table, {"market": name}) for table in (SEGMENTS, METER_POPULATION))
+    if segments.empty:
+        raise TailwattError(f"There are no segments yet. Build them with: tailwatt run --market {name} --select retail")
+    hours, frames = pd.DatetimeIndex(population["interval_start"]), []
+    notes: list[str] = []
+    for file in files_in(paths):
+        if (blocks := read_meter_file(file, ReadOptions(market.timezone, **flags), meter_id, notes)) is None:
+            raise TailwattError(f"{file}: not a meter file that can be read.")
+        frames += [pd.DataFrame(block.kwh, block.meter_ids, block.hours).reindex(columns=hours) for block in blocks]
+    kwh = pd.concat(frames).groupby(level=0).last()
+    costs = cost_to_serve(
+        MeterHours(list(kwh.index), hours, kwh.to_numpy()), population, market.timezone, _LEAST_COVERAGE
+    )
+    rates = segments.set_index("segment")["rate_usd_per_mwh"]
+    say(f"Market {market.label}, judged on {hours[0]:%Y-%m-%d} to {hours[-1]:%Y-%m-%d}", "bold")
+    show_table(
+        ["meter", "segment", "its rate $/MWh", "the meter's own", "set aside"],
+        [
+            (row.meter_id, None, None, None, row.set_aside)
+            if pd.isna(segment)
+            else (row.meter_id, segment, f"{rates[segment]:.2f}", f"{row.rate_usd_per_mwh:.2f}", None)
+            for row, segment in zip(costs.itertuples(), place(costs, segments), strict=True)
+        ],
+    )
+    for note in notes:
+        say(note, stream=sys.stderr)

@@ -1,0 +1,84 @@
+"""A group's load, its forecast error, and what it costs to buy for."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from tailwatt.retail.forecaster import GroupForecaster
+
+_LEAST_REPORTING = 0.2
+
+
+@numba.njit(cache=True, nogil=True)
+def add_up(kwh: np.ndarray, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(3, hours): the readings' sum, the weight of the meters that have one, and the weight of all."""
+    totals = np.zeros((3, kwh.shape[1]))
+    for meter in members:
+        weight = weights[meter]
+        for hour in range(kwh.shape[1]):
+            seen = not np.isnan(kwh[meter, hour])
+            totals[0, hour] += kwh[meter, hour] if seen else 0.0
+            totals[1, hour] += weight if seen else 0.0
+    totals[2] = weights[members].sum()
+    return totals
+
+
+def cv_percent(actual: np.ndarray, forecast: np.ndarray) -> float:
+    """The root mean squared error over the mean load."""
+    both = np.isfinite(actual + forecast)
+    if not both.any() or actual[both].mean() <= 0:
+        return np.inf
+    return float(100 * np.sqrt(np.mean((actual - forecast)[both] ** 2)) / actual[both].mean())
+
+
+def newsvendor_order(forecast: np.ndarray, deviation: np.ndarray, price: np.ndarray, spot: np.ndarray) -> np.ndarray:
+    """The order that a normal load exceeds with probability `price` over the expected `spot` price."""
+    shortfall = np.clip(price / np.maximum(spot, 1e-9), 1e-3, 1)
+    return np.maximum(forecast - np.maximum(deviation, 1e-12) * ndtri(shortfall), 0)
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Judges a group by its totals from `add_up`. Only the meters that reported an hour are scored in it."""
+
+    forecaster: GroupForecaster
+    choice_start: int
+    later_start: int
+    da_price: np.ndarray
+    rt_price: np.ndarray
+    deviation_charge: float
+
+    def _forecast(self, totals: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        share = totals[1] / totals[2]
+        actual = np.where(share >= _LEAST_REPORTING, totals[0], np.nan)
+        return actual, share * self.forecaster.forecast(actual / np.maximum(share, _LEAST_REPORTING), start), share
+
+    def choice_cv(self, totals: np.ndarray) -> float:
+        actual, forecast, _ = self._forecast(totals, self.choice_start)
+        return cv_percent(*(series[self.choice_start : self.later_start] for series in (actual, forecast)))
+
+    def later(self, totals: np.ndarray) -> dict[str, float]:
+        """Error, and cost per MWh, in the months that played no part in any choice."""
+        actual, forecast, share = self._forecast(totals, self.later_start)
+        hour, da, rt = self.forecaster.hour, self.da_price, self.rt_price
+        recent = pd.DataFrame({"error": (actual - forecast) / share, "spread": rt - da})[
+            self.choice_start : self.later_start
+        ]
+        by_hour = recent.groupby(hour[recent.index])
+        deviation, spread = by_hour["error"].std().to_numpy()[hour], by_hour["spread"].mean().to_numpy()[hour]
+        order = newsvendor_order(forecast, share * deviation, da, da + spread)
+        later, short = np.arange(len(hour)) >= self.later_start, actual - forecast
+
+        def per_mwh(cost: np.ndarray) -> float:
+            rows = later & np.isfinite(cost + actual)
+            return float(cost[rows].sum() / actual[rows].sum()) if actual[rows].sum() > 0 else np.nan
+
+        return {
+            "later_cv_percent": cv_percent(actual[later], forecast[later]),
+            "later_rate_usd_per_mwh": per_mwh(da * actual),
+            "later_cost_usd_per_mwh": per_mwh(da * forecast + rt * short + self.deviation_charge * np.abs(short)),
+            "newsvendor_added_usd_per_mwh": per_mwh(da * (order - actual) + rt * np.maximum(actual - order, 0)),
+        }

@@ -1,0 +1,53 @@
+"""The hours that a segmentation studies, and their three periods."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from tailwatt.days import clock, hours_between, month_end
+from tailwatt.errors import Unavailable
+from tailwatt.frames import unpack
+from tailwatt.meters import MeterHours
+from tailwatt.retail.costs import typical_use
+from tailwatt.retail.forecaster import GroupForecaster
+from tailwatt.retail.groups import Judge
+
+_FEWEST_DAYS = 84
+_TOO_SHORT = f"Segments need {_FEWEST_DAYS} days that have both meter readings and day-ahead prices"
+
+
+def study_hours(meters_by_month: pd.Series, market_hours: pd.DataFrame, timezone: str, days: int) -> pd.DatetimeIndex:
+    """The newest priced days of the months in which a fair share of the meters report."""
+    months = meters_by_month.index[meters_by_month >= meters_by_month.max() / 4]
+    priced = clock(market_hours.dropna(subset="da_usd_per_mwh")["interval_start"], timezone).date
+    priced = priced[(priced >= months.min()) & (priced <= month_end(months.max()))]
+    if not len(priced):
+        raise Unavailable(f"{_TOO_SHORT}. Import prices for {months.min():%Y-%m} to {months.max():%Y-%m}.")
+    return hours_between(max(priced[0], priced[-1] - timedelta(days - 1)), priced[-1], timezone)
+
+
+def population(meters: MeterHours, market_hours: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """Rows of `meter_population`, from the first day with a reading to the last."""
+    prices = market_hours.set_index("interval_start")["da_usd_per_mwh"].reindex(meters.hours)
+    rows = prices.reset_index().assign(typical_kwh=typical_use(meters.kwh))
+    day = pd.factorize(clock(meters.hours, timezone).normalize())[0]
+    days = np.unique(day[rows.notna().all(axis=1)])
+    if len(days) < _FEWEST_DAYS:
+        raise Unavailable(f"{_TOO_SHORT}, and there are {len(days)}.")
+    period = np.select([day < days[len(days) // 2], day < days[3 * len(days) // 4]], ["fit", "choice"], "later")
+    return rows.assign(period=period)[(day >= days[0]) & (day <= days[-1])]
+
+
+def judge(studied: pd.DataFrame, market_hours: pd.DataFrame, timezone: str, lead_days: int, charge: float) -> Judge:
+    """`studied` holds the rows of `meter_population`."""
+    hours = market_hours.set_index("interval_start")
+    weather = unpack(hours["forecast_inputs"]).filter(like="temp").assign(temperature_c=hours["temperature_c"])
+    return Judge(
+        GroupForecaster.of(weather.reindex(studied["interval_start"]), timezone, lead_days),
+        int((studied["period"] == "fit").sum()),
+        int((studied["period"] != "later").sum()),
+        studied["da_usd_per_mwh"].to_numpy(),
+        hours["rt_usd_per_mwh"].reindex(studied["interval_start"]).to_numpy(),
+        charge,
+    )

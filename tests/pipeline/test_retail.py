@@ -1,0 +1,32 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from tailwatt.sources.households import simulate_households
+
+
+def test_from_a_folder_of_meters_to_segments(user, hours, tmp_path):
+    user.import_hours(hours)
+    assert "Segments need meter readings" in user("run", "--select", "retail")
+    meters, folder = simulate_households(range(1), date(2023, 3, 10), date(2023, 11, 30)), tmp_path / "meters"
+    wide = pd.DataFrame(meters.kwh.T, meters.hours, meters.meter_ids).assign(**{"=dead'); --": 0.0})
+    rows = wide.melt(var_name="meter_id", value_name="kwh", ignore_index=False).reset_index()
+    folder.mkdir()
+    for name, part in rows.groupby(rows["interval_start"] < "2023-07-15"):
+        part.to_parquet(folder / f"{name}.parquet")
+    user("import", "--market", "mine", folder)
+    stored = user.sql("SELECT interval_start, meter_id, kwh FROM meter_hours").merge(
+        rows, on=["meter_id", "interval_start"]
+    )
+    assert len(stored) == len(rows)
+    assert stored["kwh_x"].to_numpy() == pytest.approx(stored["kwh_y"].to_numpy())
+    assert "Nothing changed" in user("import", "--market", "mine", folder / "True.parquet")
+
+    assert "Segments, at a CV limit" in user("run", "--select", "retail")
+    placed = user.sql("FROM cost_to_serve LEFT JOIN segment_members USING (meter_id)").set_index("meter_id")
+    assert (placed["segment"].isna() == placed["set_aside"].notna()).all()
+    assert placed["set_aside"]["=dead'); --"] == "dead"
+    cheapest = placed["rate_usd_per_mwh"].idxmin()
+    rows[rows["meter_id"] == cheapest].assign(meter_id="newcomer").to_csv(tmp_path / "new.csv", index=False)
+    assert user("place", "--market", "mine", tmp_path / "new.csv").split("newcomer")[1].split()[0] == "1"
