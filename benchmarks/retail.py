@@ -86,7 +86,8 @@ def main():
             for command in (("import", "--timezone", TIMEZONE, prices, meters), ("run", "--select", "retail")):
                 seconds, memory = tailwatt(home, *command, "--market", "simulated")
                 print(
-                    f"{count:,} simulated meters, {command[0]}: {seconds:.0f} s, {memory:.1f} GB ({seconds / peer:.0f}× one DuckDB scan of the file)",
+                    f"{count:,} simulated meters, {command[0]}: {seconds:.0f} s, {memory:.1f} GB "
+ f"({seconds / peer:.0f}× one DuckDB scan of the file)",
                     flush=True,
                 )
 
