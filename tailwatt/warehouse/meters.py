@@ -36,7 +36,7 @@ class MeterFile:
 
 def store_meters(session: Session, market: Market, files: list[MeterFile]) -> None:
     """An hour replaces the stored one. A missing hour replaces nothing."""
-    session.connection.execute(_MEMORY_LIMIT.format("3GB"))
+    session.connection.execute(_MEMORY_LIMIT.format("2500MB"))
     stored = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ?", [market.name])
     known = set(stored["meter_id"])
     for file in files:

@@ -51,8 +51,12 @@ class Session:
 
     @contextmanager
     def staged(self, frame: pd.DataFrame) -> Iterator[None]:
-        """Make `frame` visible to SQL as `staged`."""
-        self.connection.register("staged", pa.Table.from_pandas(frame, preserve_index=False))
+        """Make `frame` visible to SQL as `staged`, to be read once."""
+        rows = pa.Table.from_pandas(frame, preserve_index=False)
+        # DuckDB keeps what is registered until the transaction ends. A spent reader holds no rows, and a table would.
+        batches = rows.to_batches()[::-1]
+        reader = pa.RecordBatchReader.from_batches(rows.schema, (batches.pop() for _ in range(len(batches))))
+        self.connection.register("staged", reader)
         try:
             yield
         finally:
