@@ -87,7 +87,7 @@ def main():
                 seconds, memory = tailwatt(home, *command, "--market", "simulated")
                 print(
                     f"{count:,} simulated meters, {command[0]}: {seconds:.0f} s, {memory:.1f} GB "
- f"({seconds / peer:.0f}× one DuckDB scan of the file)",
+                    f"({seconds / peer:.0f}× one DuckDB scan of the file)",
                     flush=True,
                 )
 

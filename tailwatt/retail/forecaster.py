@@ -50,14 +50,18 @@ class GroupForecaster:
 
     @classmethod
     def of(cls, weather: pd.DataFrame, timezone: str, lead_days: int) -> "GroupForecaster":
-        """`weather` is indexed by hour, with `temperature_c` and any temperature forecasts."""
+        """`weather` is indexed by hour, with `temperature_c` and any `forecast` columns."""
         local = clock(weather.index, timezone)
         day, days = pd.factorize(local.normalize())
         daily = weather.groupby(day).mean()
         # An observed temperature is known no sooner than the readings are.
         daily["temperature_c"] = daily["temperature_c"].ffill().shift(lead_days)
-        degrees = pd.concat([(daily - 18).clip(lower=0), (14 - daily).clip(lower=0)], axis=1)
-        changes = (degrees - degrees.rolling(7, min_periods=1).mean().shift(lead_days)).fillna(0)
+        degrees = daily.filter(like="temp")
+        # A load forecast stands in for the weather forecast that it was made from.
+        drivers = pd.concat(
+            [(degrees - 18).clip(lower=0), (14 - degrees).clip(lower=0), daily.drop(columns=degrees.columns)], axis=1
+        )
+        changes = (drivers - drivers.rolling(7, min_periods=1).mean().shift(lead_days)).fillna(0)
         return cls(day, local.hour.to_numpy(), np.hstack([np.eye(7)[days.day_of_week], changes]), lead_days)
 
     def forecast(self, kwh: np.ndarray, fit_hours: int) -> np.ndarray:

@@ -42,7 +42,7 @@ def population(meters: MeterHours, market_hours: pd.DataFrame, timezone: str) ->
 def judge(studied: pd.DataFrame, market_hours: pd.DataFrame, timezone: str, lead_days: int, charge: float) -> Judge:
     """`studied` holds the rows of `meter_population`."""
     hours = market_hours.set_index("interval_start")
-    weather = unpack(hours["forecast_inputs"]).filter(like="temp").assign(temperature_c=hours["temperature_c"])
+    weather = unpack(hours["forecast_inputs"]).assign(temperature_c=hours["temperature_c"])
     return Judge(
         GroupForecaster.of(weather.reindex(studied["interval_start"]), timezone, lead_days),
         int((studied["period"] == "fit").sum()),

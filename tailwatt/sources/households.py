@@ -31,7 +31,7 @@ def _street(number: int, month: date, temperature: np.ndarray) -> np.ndarray:
     routine = 0.3 + 0.35 * _bump(clock_hours, 7 + shift, 1.2) + 0.8 * _bump(clock_hours, 19.5 + shift, 2.2)
     at_home = owned(0.3, 0.4) + 0.3 * weekend
     use = owned(1, 0.9) * (routine[:, hour] + at_home * _bump(hour, 13, 3))
-    use += owned(0.7, 0.13) * np.maximum(temperature - 21, 0) + owned(0.25, 0.07) * np.maximum(12 - temperature, 0)
+    use += owned(0.7, 0.06) * np.maximum(temperature - 21, 0) + owned(0.25, 0.07) * np.maximum(12 - temperature, 0)
     use *= chance.lognormal(-0.02, 0.2, (STREET, 31))[:, day] * chance.gamma(6, 1 / 6, use.shape)
 
     # Half of the cars charge on arrival, and half on a timer.
@@ -40,7 +40,7 @@ def _street(number: int, month: date, temperature: np.ndarray) -> np.ndarray:
     summer = -np.cos(2 * np.pi * (local.day_of_year.to_numpy() + 10) / 365.25)
     sun = np.maximum(np.cos(np.pi * (hour - 12) / 12) + 0.35 * summer, 0)
     clear = np.random.default_rng([3, month.toordinal()]).beta(4, 1.6, 31)[day]
-    return use - owned(0.14, 1.9) * sun * clear
+    return use - owned(0.14, 1.0) * sun * clear
 
 
 def simulate_households(streets: range, first: date, last: date) -> MeterHours:
