@@ -61,7 +61,13 @@ _TO = typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, inc
 FirstDay = Annotated[date, _FROM]
 LastDay = Annotated[date, _TO]
 ModelOption = Annotated[Model | None, typer.Option(help="Default: both.")]
-SelectOption = Annotated[str, typer.Option(metavar="GROUP,...", help="Groups or tables to build, with what they need.")]
+SelectOption = Annotated[
+    str,
+    typer.Option(
+        metavar="GROUP,...",
+        help="Groups or tables to build, with what they need. Default: all but hedging and dispatch.",
+    ),
+]
 MeterIdOption = Annotated[str | None, typer.Option(metavar="ID", help="Names the meter of a file that holds one.")]
 EncodingOption = Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")]
 DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")]
@@ -214,6 +220,25 @@ def place(
 
     flags = {"encoding": encoding, "decimal": decimal, "date_order": date_order and date_order.value}
     place_meters(_home(home), market, files, meter_id, **flags)
+
+
+@app.command()
+def hedge(
+    market: MarketOption,
+    study: Annotated[str, typer.Option(help="A study that has been run.")] = "base",
+    stage: Annotated[int, typer.Option(min=1, help="The month of the study.")] = 1,
+    quote: Annotated[
+        list[str] | None, typer.Option(metavar="q2=52.5", help="A future's price. Repeat it for each.")
+    ] = None,
+    position: Annotated[
+        list[str] | None, typer.Option(metavar="q2=3@48.5", help="MW already sold, at a mean price.")
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Ask a generator's trained policy what to sell now."""
+    from orchestration.hedge import advise
+
+    advise(_home(home), market, study, stage, quote or [], position or [])
 
 
 @app.command()

@@ -133,4 +133,4 @@ def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: s
 def demo(home: Home) -> None:
     with pipeline_for(home, "demo") as pipeline:
         pipeline.ingest(BUILT_IN["demo"], Delivery())
-    run(home, "demo", None, None, None, [])
+    run(home, "demo", None, None, None, graph.GROUPS)

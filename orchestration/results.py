@@ -115,6 +115,27 @@ def _segments(rows: pd.DataFrame, scope: Scope) -> None:
     )
 
 
+def _hedges(rows: pd.DataFrame, scope: Scope) -> None:
+    say("\nForward sales, on fresh simulated paths. The trades to make now are in hedge_decisions.", "bold")
+    show_table(
+        ["study", "policy", "profit $", "± standard error", "worst month's CVaR $"],
+        [
+            (
+                r.study,
+                r.policy,
+                f"{r.expected_profit_usd:,.0f}",
+                f"{r.standard_error_usd:,.0f}",
+                _shown(r.worst_cvar_usd, ",.0f"),
+            )
+            for r in rows.itertuples()
+        ],
+    )
+
+
+def _shown(value: float, form: str) -> str:
+    return "" if pd.isna(value) else format(value, form)
+
+
 def _plain(rows: pd.DataFrame, scope: Scope) -> None:
     rows = rows.drop(columns="market", errors="ignore")
     show_table(
@@ -125,6 +146,7 @@ def _plain(rows: pd.DataFrame, scope: Scope) -> None:
 
 _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
     "scores": _scores,
+    "hedge_summary": _hedges,
     "segments": _segments,
     "pooled_load_model": _pooled,
     "smoothing_sweep": _plain,

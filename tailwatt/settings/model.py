@@ -15,6 +15,7 @@ from tailwatt.settings.forecast import (
     PooledSettings,
     SweepSettings,
 )
+from tailwatt.settings.hedging import HedgingSettings
 from tailwatt.settings.markets import FEED_DELAYS, PRESETS, MarketSettings
 from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
 from tailwatt.settings.retail import RetailSettings
@@ -47,6 +48,7 @@ class Settings(Section):
     settlement: SettlementSettings = SettlementSettings()
     reserve: ReserveSettings = ReserveSettings()
     retail: RetailSettings = RetailSettings()
+    hedging: HedgingSettings = HedgingSettings()
 
 
 def _merged(base: dict[str, Any], override: dict[str, Any]) -> dict[str, Any]:

@@ -21,3 +21,11 @@ class Section(BaseModel):
             if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"{key} cannot be true or false")
         return given
+
+
+def over_built_in(built_in: dict[str, dict[str, Any]], given: object) -> object:
+    """Named tables of settings: the user's own, and the built-in ones with the user's changes."""
+    if not isinstance(given, dict):
+        return given
+    changed = {name: built_in.get(name, {}) | own if isinstance(own, dict) else own for name, own in given.items()}
+    return built_in | changed

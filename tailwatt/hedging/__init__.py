@@ -1,0 +1,1 @@
+"""Forward-trading policies for a generator, by approximate dynamic programming."""

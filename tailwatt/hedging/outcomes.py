@@ -1,0 +1,118 @@
+"""The few sums for each path and month that profit depends on, and the profit of any trades."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tailwatt.frames import from_matrix, to_matrix
+from tailwatt.settings.hedging import HedgeStudy
+
+TAIL_SHARE = 0.05
+# A limit counts as met with this many standard errors to spare, so that it holds on fresh paths too.
+_SAFETY = 3.0
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """The annual future, then the quarterly ones."""
+
+    study: HedgeStudy
+    hours: np.ndarray
+    """Of each stage."""
+
+    @cached_property
+    def delivery(self) -> np.ndarray:
+        """(stages, contracts): the hours delivered."""
+        quarters = np.eye(len(self.hours) // 3).repeat(3, axis=0)
+        return np.column_stack([np.ones(len(self.hours)), quarters]) * self.hours[:, None]
+
+    @cached_property
+    def remaining(self) -> np.ndarray:
+        """(stages, contracts): the hours still to deliver as each stage starts."""
+        return np.cumsum(self.delivery[::-1], axis=0)[::-1].copy()
+
+    @cached_property
+    def markup(self) -> np.ndarray:
+        """(stages, contracts): a future's price over its fair value."""
+        return 1 + self.study.premium * self.remaining / self.remaining[0]
+
+    def average(self, monthly: np.ndarray, stage: int) -> np.ndarray:
+        """(..., contracts): the mean of (..., stages) prices over what each contract has still to deliver."""
+        return monthly[..., stage:] @ self.delivery[stage:] / np.maximum(self.remaining[stage], 1)
+
+    @cached_property
+    def held(self) -> tuple[np.ndarray, np.ndarray]:
+        """By contract, the MW sold at the outset and their revenue in each hour of delivery."""
+        sold = {str(name): (h.mw, h.mw * h.price_usd_per_mwh) for name, h in self.study.positions.items()}
+        position, revenue = np.transpose([sold.get(name, (0.0, 0.0)) for name in self.study.contracts])
+        return position.copy(), revenue.copy()
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    contracts: Contracts
+    margin: np.ndarray
+    """(paths, stages): dollars that the fleet earns over its costs at spot prices."""
+    spot: np.ndarray
+    """(paths, stages): the mean spot price."""
+    quotes: np.ndarray
+    """(paths, stages, contracts): futures prices as each stage starts."""
+
+    def paths(self, chosen: slice) -> "Outcomes":
+        return replace(self, margin=self.margin[chosen], spot=self.spot[chosen], quotes=self.quotes[chosen])
+
+    def with_study(self, **changes: object) -> "Outcomes":
+        return replace(self, contracts=Contracts(self.contracts.study.model_copy(update=changes), self.contracts.hours))
+
+    def profit(self, trades: np.ndarray) -> np.ndarray:
+        """(paths, stages), given the MW sold in each (path, stage, contract).
+
+        A future pays its agreed price less the spot price as it is delivered. Fees are paid on trading.
+        """
+        terms, (position, revenue) = self.contracts, self.contracts.held
+        value, profit = trades * self.quotes, self.margin.copy()
+        for stage, hours in enumerate(terms.delivery):
+            position, revenue = position + trades[..., stage, :], revenue + value[:, stage]
+            fees = terms.study.transaction_cost * np.abs(value[:, stage]) @ terms.remaining[stage]
+            profit[:, stage] += revenue @ hours - position @ hours * self.spot[:, stage] - fees
+        return profit
+
+    def at_once(self, position: np.ndarray) -> np.ndarray:
+        """The trades that reach `position` in the first stage and keep it."""
+        return np.outer(np.arange(len(self.contracts.hours)) == 0, position - self.contracts.held[0])
+
+    def to_rows(self) -> pd.DataFrame:
+        lists = {"margins_usd": self.margin.T, "spot_usd_per_mwh": self.spot.T}
+        lists["quotes_usd_per_mwh"] = self.quotes.swapaxes(0, 1).reshape(len(self.contracts.hours), -1)
+        stages = {"stage": np.arange(len(self.contracts.hours)) + 1, "hours": self.contracts.hours}
+        return pd.DataFrame(stages | {name: from_matrix(values) for name, values in lists.items()})
+
+    @classmethod
+    def from_rows(cls, rows: pd.DataFrame, study: HedgeStudy) -> "Outcomes":
+        margin, spot = (to_matrix(rows[name]).T.copy() for name in ("margins_usd", "spot_usd_per_mwh"))
+        quotes = to_matrix(rows["quotes_usd_per_mwh"]).reshape(len(rows), len(spot), -1).swapaxes(0, 1).copy()
+        return cls(Contracts(study, rows["hours"].to_numpy(float)), margin, spot, quotes)
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Of each column of profits. A loss is positive."""
+
+    var: np.ndarray
+    cvar: np.ndarray
+    standard_error: np.ndarray
+
+    @classmethod
+    def of(cls, profit: np.ndarray) -> "Risk":
+        size = round(TAIL_SHARE * len(profit))
+        worst = -np.partition(profit, size - 1, axis=0)[:size]
+        var, excess = worst[-1], worst - worst[-1]
+        variance = (excess**2).mean(axis=0) - TAIL_SHARE * excess.mean(axis=0) ** 2
+        return cls(var, worst.mean(axis=0), np.sqrt(variance / size))
+
+    @property
+    def safe(self) -> np.ndarray:
+        """What the CVaR is very unlikely to exceed on other paths."""
+        return self.cvar + _SAFETY * self.standard_error

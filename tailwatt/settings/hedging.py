@@ -1,0 +1,103 @@
+"""Settings of a generator's forward sales."""
+
+from datetime import date
+from typing import Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from tailwatt.settings.section import Section, over_built_in
+
+Contract = Literal["annual", "q1", "q2", "q3", "q4"]
+
+
+class Unit(Section):
+    """Generating units of one kind."""
+
+    count: int = Field(default=5, ge=1, le=200)
+    capacity_mw: PositiveFloat = 2.0
+    marginal_cost_usd_per_mwh: float = 50.0
+    hours_to_failure: float = Field(default=950.0, ge=1)
+    standby_hours_to_failure: float = Field(default=9950.0, ge=1)
+    hours_to_repair: float = Field(default=50.0, ge=1)
+    min_run_hours: int = Field(default=1, ge=1, le=720)
+    ramp_mw_per_hour: PositiveFloat | None = None
+
+
+class Holding(Section):
+    """Power already sold forward."""
+
+    mw: NonNegativeFloat
+    price_usd_per_mwh: float
+
+
+class HedgeStudy(Section):
+    """One fleet and the loss that its owner can bear. Give the table a new name to add a study of your own."""
+
+    units: tuple[Unit, ...] = Field(default=(Unit(),), min_length=1)
+    """The fleet. Times are means. A unit may also have a `ramp_mw_per_hour`."""
+    stages: Literal[3, 12] = 12
+    """Months: 12 with an annual and four quarterly futures, or 3 with one quarterly future."""
+    cvar_limit_usd: float = 20_000.0
+    """The most that the worst 5% of outcomes may lose on average, in any month."""
+    frontier_limits_usd: tuple[float, ...] = ()
+    """Other limits to train for, for the frontier of profit against risk."""
+    transaction_cost: float = Field(default=0.03, ge=0, lt=1)
+    """As a share of the value of each sale or purchase."""
+    premium: float = Field(default=0.08, ge=-0.5, le=1)
+    """A future's excess over the expected spot price. It falls to zero during delivery."""
+    forward_model: Literal["past", "paper", "fixed"] = "past"
+    """Futures follow the `past` of the spot price; or, as in the `paper`, part of its future; or stay `fixed`."""
+    quotes_usd_per_mwh: dict[Contract, PositiveFloat] = Field(default={}, examples=[{"annual": 52.0, "q1": 58.5}])
+    """Today's futures prices. The spot paths are scaled to agree with them."""
+    positions: dict[Contract, Holding] = Field(default={}, examples=[{"q1": {"mw": 4, "price_usd_per_mwh": 55.0}}])
+    """What is already sold."""
+
+    @property
+    def capacity_mw(self) -> float:
+        return sum(unit.count * unit.capacity_mw for unit in self.units)
+
+    @property
+    def contracts(self) -> list[str]:
+        """The annual future comes first. Three stages leave it untraded."""
+        return ["annual", *(f"q{number + 1}" for number in range(self.stages // 3))]
+
+    @model_validator(mode="after")
+    def _within_the_fleet(self) -> Self:
+        if self.stages == 3 and {*self.quotes_usd_per_mwh, *self.positions} - {"q1"}:
+            raise ValueError("a study of three stages has only the contract q1")
+        sold = {name: holding.mw for name, holding in self.positions.items()}
+        if (most := sold.pop("annual", 0) + max(sold.values(), default=0)) > self.capacity_mw * (1 + 1e-9):
+            raise ValueError(f"the positions sell {most:g} MW at once, and the fleet has {self.capacity_mw:g} MW")
+        return self
+
+
+_STUDIES: dict[str, dict[str, Any]] = {
+    "base": {"frontier_limits_usd": [2000, 10_000, 60_000]},
+    "unreliable": {"units": [{"hours_to_failure": 850, "standby_hours_to_failure": 9850, "hours_to_repair": 150}]},
+    "costly": {"transaction_cost": 0.07},
+    "validation": {"stages": 3, "forward_model": "fixed"},
+}
+
+
+class HedgingSettings(Section):
+    """A generator's forward sales."""
+
+    history_days: int = Field(default=1096, ge=120)
+    """The newest days of real-time prices that the paths are fitted to."""
+    first_month: date | None = Field(default=None, examples=["2027-01-01"])
+    """A day in the first month of delivery. By default, the calendar quarter after the newest price."""
+    paths: int = Field(default=2000, ge=200, le=50_000)
+    """Simulated years that the value and risk functions are fitted on."""
+    tuning_paths: int = Field(default=6000, ge=0, le=100_000)
+    """Further ones on which the risk limit is enforced."""
+    fresh_paths: int = Field(default=10_000, ge=200, le=200_000)
+    """Further ones, kept for the results."""
+    seed: int = Field(default=0, ge=0)
+    """Of every random draw."""
+    studies: dict[str, HedgeStudy] = Field(default={}, validate_default=True)
+    """`base`, `unreliable`, `costly` and `validation` are built in."""
+
+    @field_validator("studies", mode="before")
+    @classmethod
+    def _with_built_in(cls, given: object) -> object:
+        return over_built_in(_STUDIES, given)

@@ -1,0 +1,135 @@
+"""Tables of a generator's forward sales. All but the price model describe simulated paths."""
+
+from tailwatt.warehouse.schema import CLOCK_HOUR, MARKET, count, day, flag, number, numbers, table, text
+
+_STUDY = text("study", "The study's name in the settings")
+_STAGE = count("stage", "Month of the study, from 1")
+_POLICY = text("policy", "`adp`, `static`, `all_spot`, `exact_dp` or, in the summary, the bound `perfect_foresight`")
+_HOURS = number("hours", "Hours in the stage")
+_PROFIT = (
+    number("expected_profit_usd", "Mean profit, before fixed costs"),
+    number("standard_error_usd", "Of that mean"),
+)
+_WORST = number("worst_cvar_usd", "The largest CVaR of any stage; a loss is positive")
+_LIMIT = number("limit_usd", "The limit on each stage's CVaR")
+
+PRICE_MODEL = table(
+    "price_model",
+    "The real-time price's distribution at one time of the year and week.",
+    [MARKET, count("calendar_month", "1 to 12"), flag("weekend", "Saturday or Sunday"), CLOCK_HOUR],
+    [numbers("quantiles", "$/MWh, at normal scores from -4 to 4 in steps of 0.05")],
+)
+
+PRICE_SPECTRUM = table(
+    "price_spectrum",
+    "One frequency of the real-time price's normal scores.",
+    [MARKET, number("cycles_per_hour", "The frequency")],
+    [number("variance_share", "Its share of their variance")],
+)
+
+PRICE_CHECK = table(
+    "price_check",
+    "One statistic of the simulated prices, beside the history's.",
+    [MARKET, text("statistic", "In $/MWh, or a correlation")],
+    [number("history", "Of the real-time prices"), number("simulated", "Of 100 simulated years")],
+)
+
+STAGE_OUTCOMES = table(
+    "stage_outcomes",
+    "One month of a study on every simulated path: training, then tuning, then fresh.",
+    [MARKET, _STUDY, _STAGE],
+    [
+        day("delivery_month", "Its first day"),
+        _HOURS,
+        number("availability", "The mean share of capacity that has not failed"),
+        numbers("margins_usd", "What the fleet earns over its costs at spot prices"),
+        numbers("spot_usd_per_mwh", "The mean spot price"),
+        numbers("quotes_usd_per_mwh", "Path by path, the annual and quarterly futures' prices as the month starts"),
+    ],
+)
+
+HEDGE_RESULTS = table(
+    "hedge_results",
+    "One policy in one month, on fresh simulated paths.",
+    [MARKET, _STUDY, _POLICY, _STAGE],
+    [
+        *_PROFIT,
+        number("var_loss_usd", "The loss exceeded on 5% of paths"),
+        number("cvar_loss_usd", "The mean loss on those paths; a loss is positive"),
+        number("cvar_standard_error_usd", "Of that mean"),
+    ],
+)
+
+HEDGE_SUMMARY = table(
+    "hedge_summary",
+    "One policy over a whole study, on fresh simulated paths.",
+    [MARKET, _STUDY, _POLICY],
+    [
+        *_PROFIT,
+        number("standard_error_over_static_usd", "Of its profit less `static`'s on the same paths"),
+        _WORST,
+        _LIMIT,
+        number("reachable_limit_usd", "The limit, or else the lowest that a fixed position can meet, which was used"),
+        flag("is_fixed", "It trades only at the outset. For `adp`: no learned policy beat `static`, so that is used"),
+        numbers("profit_quantiles_usd", "99 values, 1% to 99%"),
+    ],
+)
+
+HEDGE_DECISIONS = table(
+    "hedge_decisions",
+    "What to trade now in one future.",
+    [MARKET, _STUDY, text("contract", "`annual`, or `q1` to `q4` counted from the study's first month")],
+    [
+        number("trade_mw", "What `adp` sells; negative to buy back"),
+        number("held_mw", "What was already sold"),
+        number("static_mw", "The position that `static` takes"),
+        number("quote_usd_per_mwh", "Your quote, or else the model's price"),
+    ],
+)
+
+HEDGE_FRONTIER = table(
+    "hedge_frontier",
+    "One policy under one limit, on fresh simulated paths.",
+    [MARKET, _STUDY, _POLICY, _LIMIT],
+    [*_PROFIT, _WORST],
+)
+
+HEDGE_POLICIES = table(
+    "hedge_policies",
+    "One stage of a trained policy, which `tailwatt hedge` consults.",
+    [MARKET, _STUDY, _STAGE],
+    [
+        _HOURS,
+        text("settings", "The study that it was trained for, as JSON"),
+        numbers("centres", "Of the radial bases"),
+        number("gain_scale", "The $/MWh that spaces the nodes of gain"),
+        numbers("low_quotes", "By contract, the lowest quote trained on"),
+        numbers("high_quotes", "And the highest"),
+        numbers("spot_intercepts", "By contract, the expected spot price as a line in the quote"),
+        numbers("spot_slopes", "That line's slope"),
+        numbers("value_coefficients", "By contract, basis, hedge and gain"),
+        numbers("risk_coefficients", "By basis, hedge and gain"),
+        numbers("opening_mw", "By stage and contract, the positions planned while prices are still certain"),
+        numbers("fixed_mw", "If not empty, the position that is kept instead"),
+    ],
+)
+
+HEDGE_TRACE = table(
+    "hedge_trace",
+    "One iteration of training, on the training and tuning paths.",
+    [MARKET, _STUDY, count("iteration", "From 1")],
+    [_PROFIT[0], _WORST, flag("meets_limit", "With three standard errors to spare in every stage")],
+)
+
+HEDGE_VALIDATION = table(
+    "hedge_validation",
+    "ADP beside exact DP from one starting position, on fresh simulated paths.",
+    [MARKET, _STUDY, number("start_share", "The share of capacity already sold, at today's price")],
+    [
+        number("adp_profit_usd", "Mean profit of the learned policy"),
+        number("unrefined_profit_usd", "And from its value functions alone, without the refined opening"),
+        number("exact_dp_profit_usd", "And of exact DP"),
+        number("adp_worst_cvar_usd", "The learned policy's largest CVaR"),
+        number("exact_dp_worst_cvar_usd", "And exact DP's"),
+    ],
+)
