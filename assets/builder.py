@@ -6,12 +6,13 @@ from functools import partial
 
 import pandas as pd
 
+from assets.dispatch import outside_inputs
 from assets.plan import Ledger
 from assets.step import WHOLE, Inputs, Scope, Step, partition_key
 from tailwatt.days import DAY, month_of, months_between
 from tailwatt.errors import Unavailable
 from tailwatt.home import Home
-from tailwatt.market import Market
+from tailwatt.market import STUDIES, Market
 from tailwatt.parallel import one_blas_thread, parallel_map
 from tailwatt.warehouse.markets import find_market, read_markets, save_market
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
@@ -46,6 +47,9 @@ class Builder:
             return self._ledger(session, market)
 
     def _ledger(self, session: Session, name: str) -> Ledger:
+        if name == STUDIES.name:
+            scope = Scope(STUDIES, self.home.settings(), WHOLE, [], outside_inputs(self.home, session))
+            return Ledger(scope, read_partitions(session, name))
         market, partitions = find_market(session, name), read_partitions(session, name)
         raw = [date.fromisoformat(month) for asset, month in partitions if asset.startswith(f"{name}/raw_")]
         horizon = max(self.horizon or WHOLE, (market.last_day or WHOLE) + DAY)
@@ -104,7 +108,7 @@ class Builder:
 
     def _read(self, session: Session, ledger: Ledger, step: Step, months: list[date]) -> list[Inputs]:
         market = ledger.scope.market.name
-        inputs = [Inputs(ledger.scope, month, {}, {}, self.home.warehouse) for month in months]
+        inputs = [Inputs(ledger.scope, month, {}, {}, self.home) for month in months]
         for need in step.needs if months else ():
             key, wanted = need.step.key(market), {month: ledger.months_of(need, month) for month in months}
             span = {"month": sorted(set().union(*wanted.values()))} if need.step.monthly else {}

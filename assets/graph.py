@@ -2,11 +2,11 @@
 
 import difflib
 
-from assets import hedging, ingest, operational, paper, procurement, retail, validation
+from assets import dispatch, hedging, ingest, operational, paper, procurement, retail, validation
 from assets.step import Step
 from tailwatt.errors import TailwattError
 
-STEPS = (
+MARKET_STEPS = (
     *ingest.STEPS,
     *paper.STEPS,
     *operational.STEPS,
@@ -15,6 +15,7 @@ STEPS = (
     *retail.STEPS,
     *hedging.STEPS,
 )
+STEPS = (*MARKET_STEPS, dispatch.DISPATCH)
 MODELS = ("paper", "operational")
 # What the daily update keeps current. The other groups are studies, which a day's data hardly moves.
 DAILY_GROUPS = ["ingest", "features", "models", "validation", "procurement"]

@@ -53,6 +53,7 @@ class Ledger:
         scope = self.scope
         parts = [
             step.revision,
+            scope.outside,
             [getattr(scope.settings, section).model_dump_json() for section in step.settings],
             step.window_key(scope.market, month),
             str(min(scope.horizon, month_end(month))) if step.to_horizon else "",

@@ -17,7 +17,7 @@ _SOURCES = (Need(METERS, read=False), Need(MARKET_HOURS, all_months))
 
 def _cost_to_serve(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
     name, settings = inputs.scope.market.name, inputs.settings.retail
-    with inputs.warehouse.reading() as session:
+    with inputs.home.warehouse.reading() as session:
         counts = meters_by_month(session, name)
         if counts.empty:
             raise Unavailable(f"Segments need meter readings. Add them with: tailwatt import --market {name} FILE...")
@@ -53,7 +53,7 @@ RECRUITMENT_CURVE = Step(
 def _segments(inputs: Inputs) -> tuple[pd.DataFrame, ...]:
     inputs.require(RECRUITMENT_CURVE)
     studied, settings = inputs.read(COST_TO_SERVE, tables.METER_POPULATION), inputs.settings.retail
-    with inputs.warehouse.reading() as session:
+    with inputs.home.warehouse.reading() as session:
         meters = read_meters(session, inputs.scope.market.name, pd.DatetimeIndex(studied["interval_start"]))
     rows = inputs.read(COST_TO_SERVE).set_index("meter_id").reindex(meters.meter_ids)
     charge = inputs.settings.settlement.deviation_charge_usd_per_mwh

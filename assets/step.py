@@ -13,11 +13,11 @@ import pandas as pd
 
 from tailwatt.days import add_months, month_end, months_between, on_days
 from tailwatt.errors import Unavailable
+from tailwatt.home import Home
 from tailwatt.market import Market
 from tailwatt.settings.model import Settings
 from tailwatt.warehouse.partitions import Partition
 from tailwatt.warehouse.schema import Table
-from tailwatt.warehouse.store import Warehouse
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Scope:
     """The last day to forecast."""
     months: list[date]
     """Every month from the first reading to the horizon."""
+    outside: str = ""
+    """A hash of inputs that no step writes."""
 
 
 Months = Callable[[Scope, date], list[date]]
@@ -63,7 +65,7 @@ class Need:
     optional: bool = False
     """Read and kept up to date only once it has been built for its own sake."""
     read: bool = True
-    """False for rows too many to hand over, which the step reads from `Inputs.warehouse` itself."""
+    """False for rows too many to hand over, which the step reads from the warehouse itself."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ class Inputs:
     month: date
     frames: dict[tuple[str, str], pd.DataFrame]
     upstream: dict[str, list[Partition]]
-    warehouse: Warehouse
+    home: Home
     notes: list[str] = field(default_factory=list)
     """Add to this whatever the user should know was left out."""
 

@@ -9,9 +9,10 @@ from typing import Any
 
 from assets import graph
 from assets.builder import Builder
+from assets.dispatch import DISPATCH
 from assets.feed import check_feed
 from assets.raw import Delivery
-from assets.step import WHOLE
+from assets.step import WHOLE, Step
 from orchestration.bid import Bid, issue_bid, next_delivery_day
 from orchestration.daily import daily_update
 from orchestration.failures import notify
@@ -23,8 +24,9 @@ from orchestration.terminal import progress_bar, say
 from tailwatt.days import DAY, months_between, today
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
-from tailwatt.market import BUILT_IN, Market, declare
+from tailwatt.market import BUILT_IN, STUDIES, Market, declare
 from tailwatt.warehouse.markets import find_market, read_markets
+from tailwatt.warehouse.tables.dispatch import DISPATCH_STUDIES
 
 
 @contextmanager
@@ -75,7 +77,8 @@ def backfill(
     home: Home, name: str, start: date, end: date, model: str | None, selection: list[str], force: bool
 ) -> None:
     _check_order(start, end)
-    steps = graph.select(selection, model)
+    if DISPATCH in (steps := graph.select(selection, model)):
+        raise TailwattError("Dispatch has no market and no months. Build it with: tailwatt run --select dispatch")
     with pipeline_for(home, "backfill") as pipeline:
         first, last = pipeline.builder.set_window(name, None, None, ()).history
         months = sorted(set(months_between(start, end)) & set(pipeline.builder.ledger(name).scope.months))
@@ -104,19 +107,36 @@ def run(
     selection: list[str],
 ) -> None:
     steps = graph.select(selection, model)
-    names = [name] if name else [market.name for market in stored_markets(home).values() if market.first_day]
-    if not names:
-        raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
-    for each in names:
-        with pipeline_for(home, "run") as pipeline:
-            if (market := _market(home, each)).simulated and not market.last_day:
-                pipeline.ingest(market, Delivery())
-            market = pipeline.builder.set_window(each, start, end, graph.STEPS)
-            wanted = usual_months(steps, pipeline.builder.ledger(each))
-            pipeline.update(each, wanted)
-        say(f"\nMarket {market.label}, {market.window[0]} to {market.window[1]}", "bold")
-        show_results(pipeline.builder, each, list(wanted.items()))
-    say(f'\nNext: tailwatt bid --market {names[-1]}, tailwatt ui, or tailwatt sql "FROM backtest_summary"')
+    if market_steps := [step for step in steps if step is not DISPATCH]:
+        names = [name] if name else [market.name for market in stored_markets(home).values() if market.first_day]
+        if not names:
+            raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
+        for each in names:
+            _run_market(home, _market(home, each), start, end, market_steps)
+    if DISPATCH in steps:
+        _run_dispatch(home)
+    say("\nNext: tailwatt report, tailwatt ui, tailwatt bid --market M, or tailwatt sql QUERY")
+
+
+def _run_market(home: Home, market: Market, start: date | None, end: date | None, steps: list[Step]) -> None:
+    with pipeline_for(home, "run") as pipeline:
+        if market.simulated and not market.last_day:
+            pipeline.ingest(market, Delivery())
+        market = pipeline.builder.set_window(market.name, start, end, graph.MARKET_STEPS)
+        wanted = usual_months(steps, pipeline.builder.ledger(market.name))
+        pipeline.update(market.name, wanted)
+    say(f"\nMarket {market.label}, {market.window[0]} to {market.window[1]}", "bold")
+    show_results(pipeline.builder, market.name, list(wanted.items()))
+
+
+def _run_dispatch(home: Home) -> None:
+    with pipeline_for(home, "run") as pipeline:
+        pipeline.update(STUDIES.name, {DISPATCH: [WHOLE]})
+    show_results(pipeline.builder, STUDIES.name, [(DISPATCH, [WHOLE])])
+    with home.warehouse.reading() as session:
+        failed = session.read(DISPATCH_STUDIES, {}).dropna()
+    if len(failed):
+        raise TailwattError("\n".join(f"Study {row.study}: {row.problem}" for row in failed.itertuples()))
 
 
 def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: str | None, policy: str | None) -> None:

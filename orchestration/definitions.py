@@ -3,8 +3,9 @@
 import dagster as dg
 
 from assets.builder import Builder
+from assets.dispatch import DISPATCH
 from assets.factory import monthly_partitions, step_asset
-from assets.graph import STEPS
+from assets.graph import MARKET_STEPS
 from assets.issued import issued_bids_asset
 from assets.raw import Delivery, raw_assets
 from orchestration.daily import daily_schedule
@@ -12,6 +13,7 @@ from orchestration.failures import PROCESS, failure_sensor, process_token
 from orchestration.inbox import inbox_sensor
 from tailwatt.days import month_of
 from tailwatt.home import Home
+from tailwatt.market import STUDIES
 
 
 def build_definitions(home: Home) -> dg.Definitions:
@@ -20,11 +22,11 @@ def build_definitions(home: Home) -> dg.Definitions:
             context.instance.add_run_tags(context.run.run_id, {PROCESS: process_token(home.path)})
         return Builder(Home(home.path))
 
-    assets = []
+    assets: list[dg.AssetsDefinition | dg.AssetSpec] = [step_asset(DISPATCH, STUDIES, monthly_partitions(STUDIES, []))]
     for market in home.listed_markets():
         days = [day for day in (market.first_day, market.last_day) if day]
         partitions = monthly_partitions(market, list(map(month_of, days)))
-        assets += [*raw_assets(market), *(step_asset(step, market, partitions) for step in STEPS)]
+        assets += [*raw_assets(market), *(step_asset(step, market, partitions) for step in MARKET_STEPS)]
         assets.append(issued_bids_asset(market, days))
     return dg.Definitions(
         assets=assets,

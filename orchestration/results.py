@@ -132,6 +132,24 @@ def _hedges(rows: pd.DataFrame, scope: Scope) -> None:
     )
 
 
+def _dispatches(rows: pd.DataFrame, scope: Scope) -> None:
+    say("\nDispatch, for one hour. Responses are simulated unless a study has a history.", "bold")
+    show_table(
+        ["study", "model", "cost $", "realized $", "generation MW", "response MW", "violations", "bound"],
+        [
+            (
+                r.study,
+                r.model,
+                *(f"{value:,.1f}" for value in (r.dispatch_cost_usd, r.realized_cost_usd, r.generation_mw)),
+                f"{r.demand_response_mw:,.2f}",
+                f"{r.any_violation:.1%}",
+                f"{r.violation_bound:.1%}" if r.bound_applies is True else "",
+            )
+            for r in rows.itertuples()
+        ],
+    )
+
+
 def _shown(value: float, form: str) -> str:
     return "" if pd.isna(value) else format(value, form)
 
@@ -146,6 +164,7 @@ def _plain(rows: pd.DataFrame, scope: Scope) -> None:
 
 _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
     "scores": _scores,
+    "dispatch_results": _dispatches,
     "hedge_summary": _hedges,
     "segments": _segments,
     "pooled_load_model": _pooled,

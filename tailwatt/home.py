@@ -43,6 +43,10 @@ class Home:
     def settings(self, market: str | None = None) -> Settings:
         return self._settings.get(market, self._settings[None])
 
+    def file(self, name: str) -> Path:
+        """A file that the settings name."""
+        return self.path / os.path.expanduser(name)
+
     def lock(self, name: str) -> filelock.BaseFileLock:
         """A lock shared by every process that uses this home. It is dropped when its holder dies."""
         return filelock.FileLock(self.locks / f"{name}.lock")

@@ -74,6 +74,9 @@ BUILT_IN = {
     "demo": Market("demo", "America/New_York", simulated=True),
 }
 
+# Stands in for the market of work that has none. Its assets are keyed under this name.
+STUDIES = Market("studies", "UTC")
+
 # Read from a file that holds several locations, until the market has stored its own: (prices, load).
 USUAL_LOCATIONS = {"pjm": ("PJM-RTO", "RTO"), "caiso": ("NP15", "CA ISO-TAC")}
 
@@ -92,6 +95,8 @@ def declare(name: str, timezone: str | None, stored: Market | None) -> Market:
         raise TailwattError(
             f"{name!r} cannot name a market. Use up to 40 letters, digits and underscores, starting with a letter."
         )
+    if name == STUDIES.name:
+        raise TailwattError(f"{name!r} is taken by the assets that belong to no market. Choose another name.")
     if timezone is None:
         raise TailwattError(f"Market '{name}' is new. Declare it with --timezone, such as America/New_York.")
     if timezone not in zoneinfo.available_timezones():

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import PositiveFloat, ValidationError
 
 from tailwatt.errors import TailwattError
+from tailwatt.settings.dispatch import DispatchSettings
 from tailwatt.settings.feed import FeedSettings, ScheduleSettings, WebAddress
 from tailwatt.settings.forecast import (
     CalibrationSettings,
@@ -49,6 +50,7 @@ class Settings(Section):
     reserve: ReserveSettings = ReserveSettings()
     retail: RetailSettings = RetailSettings()
     hedging: HedgingSettings = HedgingSettings()
+    dispatch: DispatchSettings = DispatchSettings()
 
 
 def _merged(base: dict[str, Any], override: dict[str, Any]) -> dict[str, Any]:
@@ -76,6 +78,8 @@ def _with_presets(settings: Settings, market: str | None, file: str) -> Settings
 
 def _validated(document: dict[str, Any], market: str | None, file: str) -> Settings:
     own = document.get("markets", {}).get(market, {})
+    for key in own.keys() & {"operation", "dispatch", "markets"}:
+        raise TailwattError(f"{file}: [{key}] belongs to no market, so it cannot go under [markets.{market}].")
     overrides = {key: value for key, value in own.items() if key in Settings.model_fields}
     given = _merged(document, overrides) | {"markets": {key: own[key] for key in own if key not in overrides}}
     try:

@@ -1,0 +1,43 @@
+"""The four models. They differ only in the response ratios that each kind of constraint must hold for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from tailwatt.dispatch.responses import Box, Offers, Responses, Scenarios, Uncertainty
+
+
+@dataclass(frozen=True)
+class Model:
+    cost: Uncertainty
+    balance: Uncertainty
+    lines: Uncertainty
+    exact_balance: bool = False
+    """Supply equals load. Otherwise it covers it, and the reference bus takes the surplus."""
+    bounds_cost: bool = False
+    """Whether its cost is a worst case, which a scenario can then violate."""
+    removed: np.ndarray | None = None
+    """For a scenario model, the ratios that it left out."""
+
+
+def _certain(ratios: np.ndarray) -> Box:
+    return Box(ratios, ratios)
+
+
+def build_model(name: str, responses: Responses, offers: Offers, adequacy: float) -> Model:
+    mean, deviation, support = responses.mean, responses.deviation, responses.support
+    if name == "deterministic":
+        return Model(*(_certain(np.ones(len(mean))),) * 3, exact_balance=True)
+    if name == "stochastic":
+        dependable = (mean + deviation * ndtri(1 - adequacy)).clip(support.low, support.high)
+        return Model(_certain(mean), _certain(dependable), Scenarios(responses.scenarios))
+    if name == "robust":
+        box = Box(np.maximum(mean - 3 * deviation, support.low), np.minimum(mean + 3 * deviation, support.high))
+        return Model(box, box, box, bounds_cost=True)
+    _, rule, percent = name.split("_")
+    ratios = responses.scenarios
+    # The offers stand in for the accepted amounts, which are not known until the scenarios are chosen.
+    first_out = np.argsort((ratios if rule == "min" else -np.abs(ratios - mean)) @ offers.capacity_mw, kind="stable")
+    removed, kept = np.split(ratios[first_out], [min(round(len(ratios) * float(percent) / 100), len(ratios) - 1)])
+    return Model(Scenarios(kept), Scenarios(kept), Scenarios(kept), bounds_cost=True, removed=removed)

@@ -1,0 +1,199 @@
+"""Solving a model in cvxpy. Few scenarios and lines bind, so only those that a solution breaks are added."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tailwatt.dispatch.models import Model
+from tailwatt.dispatch.network import Network
+from tailwatt.dispatch.responses import Offers
+from tailwatt.errors import TailwattError
+
+TOLERANCE_MW = 1e-5
+_LINES_AT_ONCE = 100
+
+
+class Infeasible(TailwattError):
+    """No dispatch meets the load within the limits."""
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    generation_mw: np.ndarray
+    accepted_mw: np.ndarray
+    generation_usd: float
+    response_usd: float
+    """As the model counts it: expected, or in the worst case."""
+    energy_price: np.ndarray
+    congestion_price: np.ndarray
+    """By bus. Their sum is the cost of one more MW of load there."""
+    line_price: np.ndarray
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A network with its providers."""
+
+    network: Network
+    offers: Offers
+
+    def generated_flows(self, generation_mw: np.ndarray) -> np.ndarray:
+        network = self.network
+        return network.flows(np.bincount(network.generator_bus, generation_mw, len(network.buses)) - network.load_mw)
+
+    def response_flows(self, accepted_mw: np.ndarray) -> np.ndarray:
+        """(lines, providers): the flow for each unit of response ratio."""
+        return self.network.transfers((np.arange(len(self.network.buses))[:, None] == self.offers.bus) * accepted_mw)
+
+    def by_island(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which generators and which providers each island has, and its load."""
+        islands = self.network.islands
+        numbers = np.arange(islands.max() + 1)[:, None]
+        return (
+            numbers == islands[self.network.generator_bus],
+            numbers == islands[self.offers.bus],
+            np.bincount(islands, self.network.load_mw),
+        )
+
+
+@dataclass
+class _Cuts:
+    """The constraints found so far, each with the response ratios that it is for."""
+
+    costs: set[tuple[float, ...]] = field(default_factory=set)
+    balances: set[tuple[float, ...]] = field(default_factory=set)
+    """Each starts with its island."""
+    lines: set[tuple[float, ...]] = field(default_factory=set)
+    """Each starts with its line, and its direction as 1 or -1."""
+
+    def __len__(self) -> int:
+        return len(self.costs) + len(self.balances) + len(self.lines)
+
+    def add_worst(self, grid: Grid, model: Model, accepted_mw: np.ndarray) -> None:
+        self.costs.add(tuple(model.cost.worst((grid.offers.price * accepted_mw)[None])[0]))
+        served = grid.by_island()[1]
+        lowest = model.balance.worst(-1.0 * served * accepted_mw) * served
+        self.balances.update((island, *ratios) for island, ratios in enumerate(lowest))
+
+    def add_overloads(self, grid: Grid, model: Model, generation_mw: np.ndarray, accepted_mw: np.ndarray) -> None:
+        flows, effects, found = grid.generated_flows(generation_mw), grid.response_flows(accepted_mw), []
+        for direction, limit in zip((-1, 1), grid.network.line_mw.T, strict=True):
+            room, weights = direction * (limit - flows), direction * effects
+            # The box around the scenarios clears most lines without a look at each scenario.
+            lines = np.flatnonzero((model.lines.box.worst(weights) * weights).sum(axis=1) > room + TOLERANCE_MW / 10)
+            for line, ratios in zip(lines, model.lines.worst(weights[lines]), strict=True):
+                if (excess := ratios @ weights[line] - room[line]) > TOLERANCE_MW / 10:
+                    found.append((excess, tuple(np.append([line, direction], ratios))))
+        self.lines.update([cut for _, cut in sorted(found, reverse=True) if cut not in self.lines][:_LINES_AT_ONCE])
+
+
+def _check_supply(grid: Grid, model: Model) -> None:
+    (generators, providers, loads), network = grid.by_island(), grid.network
+    dependable = providers * grid.offers.capacity_mw
+    dependable = (model.balance.worst(-dependable).clip(0) * dependable).sum(axis=1)
+    for island, load in enumerate(loads):
+        least, most = network.generator_mw[generators[island]].sum(axis=0) + np.array([0, dependable[island]])
+        if not least - TOLERANCE_MW <= load <= most + TOLERANCE_MW:
+            buses = ", ".join(map(str, network.buses[network.islands == island][:8]))
+            where = f" in the island of bus {buses}" if len(loads) > 1 else ""
+            raise Infeasible(
+                f"Infeasible: the load of {load:,.1f} MW{where} is outside the "
+                f"{least:,.1f} to {most:,.1f} MW that can be supplied."
+            )
+
+
+def _solve_cuts(grid: Grid, model: Model, cuts: _Cuts, diagnose: bool = False) -> Dispatch:
+    """With `diagnose`, it overloads the lines as little as it can, and raises `Infeasible` with their names."""
+    import cvxpy as cp
+
+    network, offers, costs = grid.network, grid.offers, grid.network.costs
+    generators, providers, loads = grid.by_island()
+    units, (least, most) = (
+        len(network.generator_bus),
+        np.vstack([network.generator_mw, np.outer(offers.capacity_mw, [0, 1])]).T,
+    )
+    mw, payment = cp.Variable(len(least), bounds=[least, most]), cp.Variable()
+    linear = np.append(costs.polynomial[:, 1], 0 * offers.price)
+    objective = linear @ mw + payment
+    if costs.polynomial[:, 0].any():
+        objective += cp.sum_squares(cp.multiply(np.sqrt(costs.polynomial[:, 0]), mw[:units]))
+    constraints = [
+        np.hstack([np.zeros((len(cuts.costs), units)), np.array(sorted(cuts.costs)) * offers.price]) @ mw <= payment
+    ]
+    if len(costs.piece_owner):
+        piecewise = cp.Variable((owners := np.unique(costs.piece_owner, return_inverse=True)[1]).max() + 1)
+        constraints.append(
+            cp.multiply(costs.piece_slope, mw[costs.piece_owner]) + costs.piece_intercept <= piecewise[owners]
+        )
+        objective += cp.sum(piecewise)
+
+    balances = np.array(sorted(cuts.balances))
+    islands = balances[:, 0].astype(int)
+    exact = model.exact_balance | ~(providers @ (offers.capacity_mw > 0))[islands]
+    shortfall = loads[islands] - np.hstack([generators[islands], balances[:, 1:]]) @ mw
+    balanced = [
+        (rows, shortfall[rows] == 0 if rows is exact else shortfall[rows] <= 0)
+        for rows in (exact, ~exact)
+        if rows.any()
+    ]
+    constraints += [constraint for _, constraint in balanced]
+
+    limits = np.reshape(sorted(cuts.lines), (-1, 2 + len(offers.bus)))
+    lines, directions = limits[:, 0].astype(int), limits[:, 1]
+    distinct, which = np.unique(lines, return_inverse=True)
+    if len(lines):
+        ptdf, flows = network.ptdf(distinct), cp.Variable(len(distinct))
+        constraints.append(
+            flows == ptdf[:, network.generator_bus] @ mw[:units] + grid.generated_flows(np.zeros(units))[distinct]
+        )
+        responses = np.hstack([np.zeros((len(lines), units)), ptdf[:, offers.bus][which] * limits[:, 2:]])
+        overload = cp.Variable(len(distinct), nonneg=True)
+        beyond = cp.multiply(directions, flows[which] + responses @ mw - network.line_mw[lines, (directions > 0) * 1])
+        constraints.append(within := beyond <= (overload[which] if diagnose else 0))
+        objective = cp.sum(overload) if diagnose else objective
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            problem.solve(
+                cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-10, tol_feas=1e-10, canon_backend=cp.SCIPY_CANON_BACKEND
+            )
+        except cp.SolverError:
+            problem.solve(cp.HIGHS)
+    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) and len(lines) and not diagnose:
+        return _solve_cuts(grid, model, cuts, diagnose=True)
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise Infeasible(f"The solver found no dispatch: the problem is {problem.status}. Check the limits and costs.")
+    if diagnose:
+        excess = np.asarray(overload.value)
+        worst = [index for index in np.argsort(-excess)[:8] if excess[index] > TOLERANCE_MW]
+        named = "; ".join(f"{network.line_name(distinct[i])} by {excess[i]:,.1f} MW" for i in worst)
+        raise Infeasible(f"Infeasible: serving the load would overload {named}.")
+
+    energy, congestion, line_price = np.zeros(len(loads)), np.zeros(len(network.buses)), np.zeros(len(network.line_mw))
+    for rows, constraint in balanced:
+        np.add.at(energy, islands[rows], constraint.dual_value)
+    if len(lines):
+        congestion = -np.bincount(which, directions * within.dual_value) @ ptdf
+        line_price[distinct] = np.bincount(which, within.dual_value)
+    energy[~(generators.any(axis=1) | providers.any(axis=1))] = np.nan
+    generation, accepted = np.split(np.asarray(mw.value).clip(least, most), [units])
+    accepted, weights = np.where(accepted < TOLERANCE_MW / 10, 0, accepted), offers.price * accepted
+    response_usd = float(model.cost.worst(weights[None])[0] @ weights)
+    return Dispatch(
+        generation, accepted, costs.total(generation), response_usd, energy[network.islands], congestion, line_price
+    )
+
+
+def solve(grid: Grid, model: Model) -> Dispatch:
+    """The same optimum as with every constraint: the loop ends only when the solution breaks none."""
+    _check_supply(grid, model)
+    cuts = _Cuts()
+    cuts.add_worst(grid, model, grid.offers.capacity_mw)
+    while True:
+        dispatch, known = _solve_cuts(grid, model, cuts), len(cuts)
+        if dispatch.accepted_mw.any():
+            cuts.add_worst(grid, model, dispatch.accepted_mw)
+        cuts.add_overloads(grid, model, dispatch.generation_mw, dispatch.accepted_mw)
+        if len(cuts) == known:
+            return dispatch
