@@ -13,7 +13,7 @@ from tailwatt.days import DAY, month_of, months_between
 from tailwatt.errors import Unavailable
 from tailwatt.home import Home
 from tailwatt.market import STUDIES, Market
-from tailwatt.parallel import one_blas_thread, parallel_map
+from tailwatt.parallel import computing, parallel_map
 from tailwatt.warehouse.markets import find_market, read_markets, save_market
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
 from tailwatt.warehouse.session import Session
@@ -97,8 +97,9 @@ class Builder:
                 ]
                 inputs = self._read(session, ledger, step, stale)
             results = []
-            with one_blas_thread():
-                for result in parallel_map(partial(_compute, step), inputs):
+            with computing(self.home.cluster):
+                # A step with no months stays here, where the warehouse is, and spreads its own work.
+                for result in (parallel_map if step.monthly else map)(partial(_compute, step), inputs):
                     results.append(result)
                     self.progress(step.key(market), offset + len(results), len(months))
             if stale:

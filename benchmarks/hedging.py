@@ -16,7 +16,7 @@ from tailwatt.hedging.adp import train
 from tailwatt.hedging.outcomes import Outcomes
 from tailwatt.hedging.prices import PriceModel
 from tailwatt.hedging.simulation import stage_outcomes
-from tailwatt.parallel import one_blas_thread
+from tailwatt.parallel import computing
 from tailwatt.settings.hedging import HedgingSettings
 from tailwatt.sources.demo import TIMEZONE, simulate_hours
 
@@ -34,7 +34,7 @@ def main():
     settings = HedgingSettings(fresh_paths=200)
     study, prices = settings.studies["base"], simulate_hours(date(2022, 1, 1), date(2024, 12, 31))["rt_usd_per_mwh"]
     began = time.perf_counter()
-    with one_blas_thread():
+    with computing():
         alone = settings.model_copy(update={"studies": {"base": study}})
         outcomes = Outcomes.from_rows(
             stage_outcomes(PriceModel.fit(prices, TIMEZONE), date(2025, 1, 1), TIMEZONE, alone), study

@@ -68,6 +68,7 @@ SelectOption = Annotated[
         help="Groups or tables to build, with what they need. Default: all but hedging and dispatch.",
     ),
 ]
+ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")]
 MeterIdOption = Annotated[str | None, typer.Option(metavar="ID", help="Names the meter of a file that holds one.")]
 EncodingOption = Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")]
 DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")]
@@ -78,10 +79,10 @@ def _names(selection: str) -> list[str]:
     return [name.strip() for name in selection.split(",") if name.strip()]
 
 
-def _home(path: Path | None) -> "Home":
+def _home(path: Path | None, cluster: str | None = None) -> "Home":
     from tailwatt.home import Home
 
-    return Home(path)
+    return Home(path, cluster)
 
 
 @app.callback()
@@ -151,12 +152,13 @@ def run(
     end: Annotated[date | None, _TO] = None,
     model: ModelOption = None,
     select: SelectOption = "",
+    cluster: ClusterOption = None,
     home: HomeOption = None,
 ) -> None:
     """Forecast and backtest the evaluation window, which --from and --to set."""
     from orchestration import commands
 
-    commands.run(_home(home), market, start, end, model and model.value, _names(select))
+    commands.run(_home(home, cluster), market, start, end, model and model.value, _names(select))
 
 
 @app.command()
@@ -166,13 +168,14 @@ def backfill(
     end: LastDay,
     model: ModelOption = None,
     select: SelectOption = "",
+    cluster: ClusterOption = None,
     force: Annotated[bool, typer.Option("--force", help="Rebuild the selection even if it is up to date.")] = False,
     home: HomeOption = None,
 ) -> None:
     """Build the months that hold these days. The evaluation window stays as it is."""
     from orchestration import commands
 
-    commands.backfill(_home(home), market, start, end, model and model.value, _names(select), force)
+    commands.backfill(_home(home, cluster), market, start, end, model and model.value, _names(select), force)
 
 
 @app.command()

@@ -21,6 +21,7 @@ from orchestration.instance import open_instance
 from orchestration.pipeline import Pipeline, usual_months
 from orchestration.results import show_results, show_taken
 from orchestration.terminal import progress_bar, say
+from tailwatt.cluster import connect
 from tailwatt.days import DAY, months_between, today
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
@@ -107,6 +108,8 @@ def run(
     selection: list[str],
 ) -> None:
     steps = graph.select(selection, model)
+    if home.cluster:
+        connect(home.cluster)
     if market_steps := [step for step in steps if step is not DISPATCH]:
         names = [name] if name else [market.name for market in stored_markets(home).values() if market.first_day]
         if not names:

@@ -26,7 +26,7 @@ def write_atomically(path: Path, text: str) -> None:
 
 
 class Home:
-    def __init__(self, path: Path | str | None = None) -> None:
+    def __init__(self, path: Path | str | None = None, cluster: str | None = None) -> None:
         self.path = Path(path or os.environ.get("TAILWATT_HOME") or "tailwatt-home").expanduser().resolve()
         self.inbox, self.locks = self.path / "inbox", self.path / ".locks"
         settings_file = self.path / "tailwatt.toml"
@@ -39,6 +39,7 @@ class Home:
             raise TailwattError(f"Cannot use {self.path} as the home folder: {error.strerror}.") from None
         self._settings = read_settings(settings_file)
         self.warehouse = Warehouse(self.path / "warehouse.duckdb", self.settings().operation.lock_wait_seconds)
+        self.cluster = self.settings().operation.cluster if cluster is None else cluster
 
     def settings(self, market: str | None = None) -> Settings:
         return self._settings.get(market, self._settings[None])

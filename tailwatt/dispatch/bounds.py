@@ -4,7 +4,7 @@ from bisect import bisect_left
 from numbers import Integral
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import betaincinv, gammaln, logsumexp
 
 
@@ -43,7 +43,7 @@ def violation_bound(scenarios: int, removed: int, dimension: int, beta: float) -
 
     if removed + dimension > scenarios or excess(1 - 1e-15) > 0:
         return 1.0
-    return float(brentq(excess, 1e-300, 1 - 1e-15, xtol=1e-16))
+    return float(scipy.optimize.brentq(excess, 1e-300, 1 - 1e-15, xtol=1e-16))
 
 
 def scenarios_needed(epsilon: float, removed: int, dimension: int, beta: float) -> int:

@@ -2,10 +2,34 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from scipy.special import exprel
 
 LEVELS = np.arange(1, 100) / 100
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _quantiles(
+    levels: np.ndarray, values: np.ndarray, left_rate: np.ndarray, right_rate: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    found, last = np.empty((len(values), wanted.shape[1])), len(levels) - 1
+    for row in range(len(values)):
+        below = 0
+        for column, level in enumerate(wanted[min(row, len(wanted) - 1)]):
+            if level < levels[0]:
+                found[row, column] = values[row, 0] + np.log(level / levels[0]) / left_rate[row]
+            elif level > levels[last]:
+                found[row, column] = values[row, last] - np.log((1 - level) / (1 - levels[last])) / right_rate[row]
+            else:
+                # The wanted levels mostly rise, so the search goes on from the one before.
+                while level < levels[below]:
+                    below -= 1
+                while level > levels[below + 1]:
+                    below += 1
+                share = (level - levels[below]) / (levels[below + 1] - levels[below])
+                found[row, column] = values[row, below] + share * (values[row, below + 1] - values[row, below])
+    return found
 
 
 @dataclass(frozen=True)
@@ -25,15 +49,9 @@ class Distribution:
 
     def quantile(self, levels: np.ndarray) -> np.ndarray:
         """(rows, k) values at `levels`, which is (k,) or (rows, k)."""
-        low, high = self.levels[0], self.levels[-1]
-        levels = np.atleast_2d(levels)
-        position = np.interp(levels, self.levels, np.arange(len(self.levels)))
-        below = np.minimum(position.astype(int), len(self.levels) - 2)
-        start = np.take_along_axis(self.values, below, axis=1)
-        body = start + (position - below) * (np.take_along_axis(self.values, below + 1, axis=1) - start)
-        left = np.log(np.minimum(levels, low) / low) / self.left_rate[:, None]
-        right = np.log((1 - np.maximum(levels, high)) / (1 - high)) / self.right_rate[:, None]
-        return body + left - right
+        arrays = (self.levels, self.values, self.left_rate, self.right_rate, np.atleast_2d(levels))
+        # Copies, so that one compiled version serves every layout.
+        return _quantiles(*(np.array(array, dtype=float, order="C") for array in arrays))
 
     def cdf(self, outcomes: np.ndarray) -> np.ndarray:
         """(rows,) probabilities; NaN for a missing outcome, and the middle of the jump on tied quantiles."""

@@ -2,10 +2,47 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
+import numba
 import numpy as np
 
 _REWEIGHTINGS = 3
+
+
+class Stack:
+    """Named columns as one matrix, from which rows are quick to pick."""
+
+    def __init__(self, columns: Mapping[str, np.ndarray]) -> None:
+        self.places = {name: place for place, name in enumerate(columns)}
+        self.values = np.ascontiguousarray(np.array(list(columns.values()), dtype=float).T)
+
+
+@numba.njit(cache=True, nogil=True)
+def _moments(values: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each column's count, mean and standard deviation, without its missing values."""
+    counts, totals, squares = np.zeros((3, values.shape[1]))
+    for row in rows:
+        for column, value in enumerate(values[row]):
+            counts[column] += np.isfinite(value)
+            totals[column] += value if np.isfinite(value) else 0.0
+    means = totals / np.maximum(counts, 1)
+    for row in rows:
+        for column, value in enumerate(values[row]):
+            squares[column] += (value - means[column]) ** 2 if np.isfinite(value) else 0.0
+    return counts, means, np.sqrt(squares / np.maximum(counts, 1))
+
+
+@numba.njit(cache=True, nogil=True)
+def _standardised(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, means: np.ndarray, scales: np.ndarray, limit: float
+) -> np.ndarray:
+    matrix = np.empty((len(rows), len(columns)))
+    for i, row in enumerate(rows):
+        for j, column in enumerate(columns):
+            score = (values[row, column] - means[j]) * scales[j]
+            matrix[i, j] = 0.0 if np.isnan(score) else min(max(score, -limit), limit)
+    return matrix
 
 
 @dataclass(frozen=True)
@@ -17,18 +54,16 @@ class Scaling:
     deviations: np.ndarray
 
     @classmethod
-    def of(cls, columns: Mapping[str, np.ndarray], rows: np.ndarray) -> "Scaling":
+    def of(cls, stack: Stack, rows: np.ndarray) -> "Scaling":
         """For the columns that vary, and are present in a fair share of the rows."""
-        names = [name for name, column in columns.items() if np.isfinite(column[rows]).mean() > 0.25]
-        matrix = np.column_stack([columns[name][rows] for name in names])
-        means, deviations = np.nanmean(matrix, axis=0), np.nanstd(matrix, axis=0)
-        varies = deviations > 1e-9
-        return cls([name for name, keep in zip(names, varies, strict=True) if keep], means[varies], deviations[varies])
+        counts, means, deviations = _moments(stack.values, rows)
+        kept = (counts > 0.25 * len(rows)) & (deviations > 1e-9)
+        return cls(list(compress(stack.places, kept)), means[kept], deviations[kept])
 
-    def matrix(self, columns: Mapping[str, np.ndarray], rows: np.ndarray, limit: float) -> np.ndarray:
+    def matrix(self, stack: Stack, rows: np.ndarray, limit: float) -> np.ndarray:
         """Standardised, and held within `limit` so that a freak input cannot give a freak forecast."""
-        matrix = np.column_stack([columns[name][rows] for name in self.regressors])
-        return np.clip(np.nan_to_num((matrix - self.means) / self.deviations), -limit, limit)
+        columns = np.array([stack.places[name] for name in self.regressors], dtype=np.intp)
+        return _standardised(stack.values, rows, columns, self.means, 1 / self.deviations, limit)
 
 
 def _with_intercept(design: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
@@ -36,20 +71,21 @@ def _with_intercept(design: np.ndarray, penalty: float) -> tuple[np.ndarray, np.
 
 
 def fit_centre(
-    design: np.ndarray, target: np.ndarray, weights: np.ndarray, penalty: float
+    design: np.ndarray, target: np.ndarray, weights: np.ndarray, penalty: float, scored: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Huber ridge regression: the coefficients, intercept first, and each row's error had it been left out."""
+    """Huber ridge regression: the coefficients, intercept first, and each `scored` row's error had it been left out."""
     matrix, shrinkage = _with_intercept(design, penalty)
     weights = robust = weights / weights.mean()
     for step in range(_REWEIGHTINGS):
-        inverse = np.linalg.inv((matrix.T * robust) @ matrix + shrinkage)
-        coefficients = inverse @ (matrix.T @ (robust * target))
+        weighted = matrix * np.sqrt(robust)[:, None]
+        gram = weighted.T @ weighted + shrinkage
+        coefficients = np.linalg.solve(gram, matrix.T @ (robust * target))
         errors = target - matrix @ coefficients
         if step < _REWEIGHTINGS - 1:
             sizes = np.abs(errors) + 1e-12
             robust = weights * np.minimum(1, np.median(sizes) / sizes)
-    leverage = robust * ((matrix @ inverse) * matrix).sum(axis=1)
-    return coefficients, errors / (1 - leverage)
+    leverage = ((weighted[scored] @ np.linalg.inv(gram)) * weighted[scored]).sum(axis=1)
+    return coefficients, errors[scored] / (1 - leverage)
 
 
 def fit_width(design: np.ndarray, errors: np.ndarray, weights: np.ndarray, penalty: float) -> np.ndarray:

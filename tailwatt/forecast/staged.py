@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.model import QuantileModel, describe_fit
 from tailwatt.forecast.regressors import Design
-from tailwatt.forecast.ridge import Scaling, fit_centre, fit_width
+from tailwatt.forecast.ridge import Scaling, Stack, fit_centre, fit_width
 from tailwatt.forecast.solver import fit_quantiles
 from tailwatt.parallel import parallel_map
 from tailwatt.settings.forecast import OperationalSettings
@@ -84,23 +84,25 @@ def fit_staged(
     The centre also takes the rows up to `centre_reach` clock hours away, and its penalty is `penalty_factor` times
     the setting.
     """
+    movers, wideners, clock_hours = Stack(design.centre), Stack(design.spread), np.arange(24)
     used, errors, centres = weights > 0, np.full(len(target), np.nan), []
     for hour in range(24):
-        rows = np.flatnonzero(used & (hours_apart(hours, hour) <= centre_reach))
-        scaling = Scaling.of(design.centre, rows)
+        rows = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= centre_reach)[hours])
+        scaling = Scaling.of(movers, rows)
         coefficients, left_out = fit_centre(
-            scaling.matrix(design.centre, rows, _CENTRE_LIMIT),
+            scaling.matrix(movers, rows, _CENTRE_LIMIT),
             (target - design.anchor)[rows],
             weights[rows],
             settings.centre_penalty * penalty_factor,
+            hours[rows] == hour,
         )
-        errors[rows[hours[rows] == hour]] = left_out[hours[rows] == hour]
+        errors[rows[hours[rows] == hour]] = left_out
         centres.append((scaling, coefficients))
 
     def fit_hour(hour: int) -> HourModel:
-        rows = np.flatnonzero(used & (hours_apart(hours, hour) <= 1))
-        scaling = Scaling.of(design.spread, rows)
-        matrix = scaling.matrix(design.spread, rows, _SPREAD_LIMIT)
+        rows = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= 1)[hours])
+        scaling = Scaling.of(wideners, rows)
+        matrix = scaling.matrix(wideners, rows, _SPREAD_LIMIT)
         log_width = fit_width(matrix, errors[rows], weights[rows], settings.width_penalty)
         standard = errors[rows] / np.exp(log_width[0] + matrix @ log_width[1:])
         fit = fit_quantiles(
@@ -126,13 +128,14 @@ def _pool_tails(models: list[HourModel]) -> list[HourModel]:
 
 
 def predict(models: list[HourModel], design: Design, hours: np.ndarray) -> Prediction:
+    movers, wideners = Stack(design.centre), Stack(design.spread)
     centre, left, right = np.full((3, len(hours)), np.nan)
     planes = np.full((len(hours), len(FITTED_LEVELS)), np.nan)
     for hour, model in enumerate(models):
         rows = np.flatnonzero(hours == hour)
-        moves = model.centre_scaling.matrix(design.centre, rows, _CENTRE_LIMIT) @ model.centre[1:]
+        moves = model.centre_scaling.matrix(movers, rows, _CENTRE_LIMIT) @ model.centre[1:]
         centre[rows] = design.anchor[rows] + model.centre[0] + moves
-        matrix = model.spread_scaling.matrix(design.spread, rows, _SPREAD_LIMIT)
+        matrix = model.spread_scaling.matrix(wideners, rows, _SPREAD_LIMIT)
         width = np.exp(model.log_width[0] + matrix @ model.log_width[1:])
         planes[rows] = centre[rows, None] + width[:, None] * model.shape.planes(matrix)
         left[rows], right[rows] = model.shape.left_tail_rate / width, model.shape.right_tail_rate / width

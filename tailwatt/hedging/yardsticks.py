@@ -3,7 +3,7 @@
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from tailwatt.hedging.kernels import CHOICES
 from tailwatt.hedging.outcomes import TAIL_SHARE, Outcomes, Risk
@@ -30,7 +30,9 @@ def best_fixed(outcomes: Outcomes, limit: float, careful: bool = True) -> tuple[
     tolerance = 1e-6 * (abs(limit) + 1e4)
     for _ in range(500):
         room = [*bounds[: count - 1], *(np.array(bounds[count - 1 :]) - margins[stages])]
-        solution = linprog(objective, rows, room, bounds=[*sales, *((0, mw) for mw in held), (0, None)]).x
+        solution = scipy.optimize.linprog(
+            objective, rows, room, bounds=[*sales, *((0, mw) for mw in held), (0, None)]
+        ).x
         profit = idle + slopes @ solution[:-1]
         risk, reached = Risk.of(profit), limit + solution[-1]
         for stage in (broken := np.flatnonzero(risk.cvar + margins > reached + tolerance)):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.errors import TailwattError, Unavailable
-from tailwatt.parallel import parallel_map
+from tailwatt.parallel import parallel_map, thread_map
 from tailwatt.retail.groups import Judge, add_up
 from tailwatt.retail.recruitment import recruit, sizes_between
 from tailwatt.settings.retail import RetailSettings
@@ -53,7 +53,7 @@ class Segmenter:
             return list(accumulate(self.totals(order[start:end]) for start, end in pairwise([0, *sizes])))
 
         groups = [self.totals(self.cheapest(self.everyone, size)) for size in sizes]
-        groups += [totals for draw in parallel_map(nested, range(_RANDOM_GROUPS)) for totals in draw]
+        groups += [totals for draw in thread_map(nested, range(_RANDOM_GROUPS)) for totals in draw]
         errors = np.reshape(list(parallel_map(self.judge.choice_cv, groups)), (-1, len(sizes)))
         table = pd.DataFrame(np.where(np.isfinite(errors), errors, np.nan))
         low, middle, high = table[1:].quantile([0.025, 0.5, 0.975]).to_numpy()

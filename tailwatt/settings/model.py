@@ -28,6 +28,8 @@ class OperationSettings(Section):
 
     lock_wait_seconds: PositiveFloat = 60.0
     """How long to wait for another program to release the warehouse."""
+    cluster: str = ""
+    """The address of a Dask scheduler to compute on, as `--cluster` gives it for one command."""
     webhook_url: WebAddress = ""
     """Each failed run is posted here as JSON. The variable TAILWATT_WEBHOOK_URL takes its place if set."""
 

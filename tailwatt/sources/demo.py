@@ -6,9 +6,9 @@ Every random stream is drawn in time order from a fixed epoch, so a day's data i
 from datetime import date
 
 import holidays
+import numba
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from tailwatt.days import DAY, clock, day_start, hours_between
 from tailwatt.errors import TailwattError
@@ -24,11 +24,19 @@ def _stream(name: str) -> np.random.Generator:
     return np.random.default_rng([_SEED, *name.encode()])
 
 
+@numba.njit(cache=True)
+def _fading(shocks: np.ndarray, keep: float) -> np.ndarray:
+    series = shocks.copy()
+    for hour in range(1, len(series)):
+        series[hour] += keep * series[hour - 1]
+    return series
+
+
 def _wander(name: str, size: int, memory_hours: float) -> np.ndarray:
     """A unit-variance AR(1) series with heavy-tailed steps."""
     keep = np.exp(-1 / memory_hours)
     steps = _stream(name).standard_t(5, size) * np.sqrt(0.6 * (1 - keep**2))
-    return lfilter([1.0], [1.0, -keep], steps)
+    return _fading(steps, keep)
 
 
 def _bump(hour: np.ndarray, peak: float, width: float) -> np.ndarray:
@@ -64,7 +72,7 @@ def simulate_hours(first: date, last: date) -> pd.DataFrame:
 
     day_ahead = price(load_forecast) + 1.5 * _wander("day-ahead", size, 6)
     scarce = _stream("spike times").random(size) < 0.01 * (load / 9000) ** 3
-    spikes = lfilter([1.0], [1.0, -0.4], scarce * 70 * (0.5 + _stream("spike sizes").pareto(2.5, size)))
+    spikes = _fading(scarce * 70 * (0.5 + _stream("spike sizes").pareto(2.5, size)), 0.4)
     real_time = price(load) - 1.5 + (2 + 0.1 * np.abs(day_ahead)) * _wander("real-time", size, 3) + spikes
     columns = {
         LOAD: load,

@@ -26,6 +26,9 @@ class Warehouse:
         self.path = path
         self.lock_wait_seconds = lock_wait_seconds
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_engine"}
+
     @contextmanager
     def reading(self) -> Iterator[Session]:
         with self._open(read_only=True) as connection:

@@ -11,9 +11,12 @@ from tailwatt.forecast.solver.design import RANK_TOLERANCE
 from tailwatt.forecast.solver.inputs import check_penalty, check_ties, checked_data, checked_levels
 from tailwatt.forecast.solver.interior import TOLERANCE, Solution, minimise
 from tailwatt.forecast.solver.lanes import Floats, Indices
+from tailwatt.forecast.solver.large.solve import solve_large
 
 _LEVEL_ROUNDING = 1e-12  # so that a computed level such as 0.1 + 0.2 is tied by tie_below=0.3
 _EXACT_FIT = 1e-14
+# Past either, the solver that keeps only the cells near the fit is quicker and needs less memory.
+_MOST_CELLS, _MOST_COLUMNS = 10_000_000, 250
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ def fit_quantiles(
     intercept_penalty: float,
     tie_below: float | None = None,
     tie_above: float | None = None,
+    start: QuantileFit | None = None,
 ) -> QuantileFit:
     """Fit all the levels at once, smoothing the coefficients from one level to the next.
 
@@ -58,11 +62,12 @@ def fit_quantiles(
     intercepts.
 
     Args:
-        regressors: Shape (rows, n), without a column of ones; n may be 0.
+        regressors: Shape (rows, n), without a column of ones; n may be 0. It may be a SciPy sparse matrix.
         target: Shape (rows,).
         levels: Shape (m,), strictly increasing inside (0, 1).
         tie_below: All levels at or below this one share their slopes.
         tie_above: All levels at or above this one share their slopes.
+        start: A fit to similar data, with the same levels and columns. It speeds up a large problem.
 
     Raises:
         ValueError: On bad input. Failing to converge is not an error: see `QuantileFit.converged`.
@@ -73,6 +78,34 @@ def fit_quantiles(
     check_penalty("intercept_penalty", intercept_penalty)
     check_ties(tie_below, tie_above)
 
+    tied = np.zeros(len(grid) - 1, dtype=bool)
+    if tie_below is not None:
+        tied |= grid[1:] <= tie_below + _LEVEL_ROUNDING
+    if tie_above is not None:
+        tied |= grid[:-1] >= tie_above - _LEVEL_ROUNDING
+    rows, columns = matrix.shape
+    if start and start.slopes.shape != (len(grid), columns):
+        raise ValueError(f"start must have slopes of shape {(len(grid), columns)}, found {start.slopes.shape}.")
+    if columns and (rows * len(grid) > _MOST_CELLS or (columns > _MOST_COLUMNS and rows > 10 * columns)):
+        earlier = np.column_stack([start.slopes, start.intercepts]) if start else None
+        solution = solve_large(matrix, vector, grid, tied, (slope_penalty, intercept_penalty), earlier)
+    else:
+        dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        solution = _solve_whole(dense, vector, grid, tied, slope_penalty, intercept_penalty)
+    return QuantileFit(
+        levels=grid,
+        intercepts=solution.coefficients[:, -1].copy(),
+        slopes=solution.coefficients[:, :-1].copy(),
+        objective=solution.objective,
+        duality_gap=solution.duality_gap,
+        iterations=solution.iterations,
+        converged=bool(solution.duality_gap <= TOLERANCE),
+    )
+
+
+def _solve_whole(
+    matrix: Floats, vector: Floats, grid: Floats, tied: np.ndarray, slope_penalty: float, intercept_penalty: float
+) -> Solution:
     seen = np.count_nonzero(matrix, axis=0) > 0
     matrix = matrix if seen.all() else matrix[:, seen]
     # Neither penalty sees a plane common to all levels, so taking one out leaves the problem unchanged.
@@ -81,7 +114,7 @@ def fit_quantiles(
     scale = float(np.abs(residuals).mean())
 
     # Free slopes that can add a constant escape the intercept penalty: fit without it, then let them.
-    escapes = slope_penalty == 0 and tie_below is None and tie_above is None and unit_slopes.any()
+    escapes = slope_penalty == 0 and not tied.any() and unit_slopes.any()
     if escapes:
         intercept_penalty = 0.0
     # Without a slope penalty a redundant column adds nothing, and its slope would drift on rounding noise.
@@ -92,9 +125,7 @@ def fit_quantiles(
     if scale <= _EXACT_FIT * (np.abs(vector).max() + np.abs(matrix).max(axis=0) @ np.abs(plane[:-1])):
         solution = Solution(np.zeros((len(grid), used.sum())), 0.0, 0.0, 0)
     else:
-        stiffness = _stiffness(
-            grid, used.sum() - 1, slope_penalty * scale, intercept_penalty * scale, tie_below, tie_above
-        )
+        stiffness = _stiffness(tied, used.sum() - 1, slope_penalty * scale, intercept_penalty * scale)
         solution = minimise(matrix[:, used[:-1]], residuals / scale, leverages, grid, stiffness)
 
     coefficients = np.tile(plane, (len(grid), 1))
@@ -102,17 +133,9 @@ def fit_quantiles(
     if escapes:
         coefficients += np.outer(coefficients[:, -1], np.append(unit_slopes, -1))
     coefficients -= unidentified @ coefficients.mean(axis=0)
-    slopes = np.zeros((len(grid), len(seen)))
-    slopes[:, seen] = coefficients[:, :-1]
-    return QuantileFit(
-        levels=grid,
-        intercepts=coefficients[:, -1].copy(),
-        slopes=slopes,
-        objective=scale * solution.objective,
-        duality_gap=solution.duality_gap,
-        iterations=solution.iterations,
-        converged=solution.duality_gap <= TOLERANCE,
-    )
+    everything = np.zeros((len(grid), len(seen) + 1))
+    everything[:, np.append(seen, True)] = coefficients
+    return Solution(everything, scale * solution.objective, solution.duality_gap, solution.iterations)
 
 
 def _least_squares(regressors: Floats, target: Floats) -> _LeastSquares:
@@ -137,24 +160,14 @@ def _least_squares(regressors: Floats, target: Floats) -> _LeastSquares:
     return _LeastSquares(plane, projector, unit_slopes, redundant, leverages)
 
 
-def _stiffness(
-    levels: Floats,
-    columns: int,
-    slope_penalty: float,
-    intercept_penalty: float,
-    tie_below: float | None,
-    tie_above: float | None,
-) -> Floats:
+def _stiffness(tied: np.ndarray, columns: int, slope_penalty: float, intercept_penalty: float) -> Floats:
     """The penalty's second derivative in each increment, laid out as `chain` describes."""
-    stiffness = np.zeros((len(levels), columns + 2))
+    stiffness = np.zeros((len(tied) + 1, columns + 2))
     stiffness[1:, :columns] = 2 * slope_penalty
-    if intercept_penalty > 0 and len(levels) > 2:
+    if intercept_penalty > 0 and len(tied) > 1:
         stiffness[:, -2] = np.inf
         stiffness[2:, -1] = 2 * intercept_penalty
     else:
         stiffness[:, -1] = np.inf
-    if tie_below is not None:
-        stiffness[1:][levels[1:] <= tie_below + _LEVEL_ROUNDING, :columns] = np.inf
-    if tie_above is not None:
-        stiffness[1:][levels[:-1] >= tie_above - _LEVEL_ROUNDING, :columns] = np.inf
+    stiffness[1:][tied, :columns] = np.inf
     return stiffness

@@ -2,13 +2,19 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from tailwatt.forecast.solver.lanes import Floats
 
 
-def checked_data(regressors: ArrayLike, target: ArrayLike) -> tuple[Floats, Floats]:
+def checked_data(regressors: ArrayLike, target: ArrayLike) -> tuple[Floats | sparse.csr_array, Floats]:
     """The regressors as (rows, n) and the target as (rows,), both finite."""
-    matrix, vector = _finite("regressors", regressors), _finite("target", target)
+    if sparse.issparse(regressors):
+        matrix = sparse.csr_array(regressors, dtype=float)
+        _finite("the stored entries of regressors", matrix.data)
+    else:
+        matrix = _finite("regressors", regressors)
+    vector = _finite("target", target)
     if vector.ndim == 2 and vector.shape[1] == 1:
         vector = vector[:, 0]
     if vector.ndim != 1 or not len(vector):
@@ -18,8 +24,8 @@ def checked_data(regressors: ArrayLike, target: ArrayLike) -> tuple[Floats, Floa
             f"regressors must have shape (rows, columns), found {matrix.shape}. "
             "Pass one regressor as (rows, 1) and none as (rows, 0)."
         )
-    if len(matrix) != len(vector):
-        raise ValueError(f"regressors have {len(matrix)} rows but target has {len(vector)}.")
+    if matrix.shape[0] != len(vector):
+        raise ValueError(f"regressors have {matrix.shape[0]} rows but target has {len(vector)}.")
     return matrix, vector
 
 
