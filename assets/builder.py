@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from assets.dispatch import outside_inputs
@@ -33,6 +34,13 @@ def _compute(step: Step, inputs: Inputs) -> tuple[list[pd.DataFrame], str]:
     except Unavailable as reason:
         return [pd.DataFrame() for _ in step.tables], str(reason)
     return list(result) if isinstance(result, tuple) else [result], "\n".join(dict.fromkeys(inputs.notes))
+
+
+def _of_months(frame: pd.DataFrame, months: list[date]) -> pd.DataFrame:
+    """A slice where it can be, since copying two years of features for each month costs more than reading them."""
+    rows = np.flatnonzero(frame["month"].isin(pd.to_datetime(months)))
+    unbroken = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return frame.iloc[rows[0] : rows[-1] + 1] if unbroken else frame.iloc[rows]
 
 
 class Builder:
@@ -116,7 +124,7 @@ class Builder:
             for table in need.step.tables if need.read else ():
                 frame = session.read(table, need.step.owned(table, market) | span)
                 for one in inputs:
-                    own = frame[frame["month"].isin(pd.to_datetime(wanted[one.month]))] if span else frame
+                    own = _of_months(frame, wanted[one.month]) if span else frame
                     one.frames[key, table.name] = own.reset_index(drop=True)
                     one.upstream[key] = ledger.upstream(need, one.month)
         return inputs

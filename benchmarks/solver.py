@@ -3,8 +3,9 @@
     python -m benchmarks.solver [--market M --home DIR]
 
 With a market that the `paper` model has been run on, its real hourly and pooled problems replace the simulated ones.
-Only cvxpy solves the same joint problem. The others fit each level alone, which is easier, so compare our unsmoothed
-objective with theirs. Each solver runs in a process of its own, for its peak memory; times leave out start-up.
+Only cvxpy solves the same joint problem. The others fit each level alone, which is easier, so compare our
+unsmoothed objective with theirs.
+ Each solver runs in a process of its own, for its peak memory; times leave out start-up.
 """
 
 import argparse
@@ -24,7 +25,8 @@ R_FITS = {
     "quantreg": "quantreg::rq.fit.pfnb(cbind(1, x), y, levels)$coefficients",
     "conquer": "conquer::conquer.process(x, y, levels)$coeff",
 }
-R_SCRIPT = """data <- as.matrix(read.csv("{data}", header = FALSE)); x <- data[, -1]; y <- data[, 1]; levels <- (1:99) / 100
+R_SCRIPT = """data <- as.matrix(read.csv("{data}", header = FALSE))
+x <- data[, -1]; y <- data[, 1]; levels <- (1:99) / 100
 loadNamespace("{package}"); seconds <- Inf
 for (repetition in 1:{repeats}) seconds <- min(seconds, sum(system.time(fit <- {fit})[1:2]))
 r <- y - cbind(1, x) %*% fit

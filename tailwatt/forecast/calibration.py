@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
 from tailwatt.days import HOUR, clock
@@ -31,13 +32,18 @@ def calibrated_levels(
     size, latest = (days * (2 * settings.hours + 1) for days in (settings.days, settings.drift_days))
     for hour in range(24):
         near = np.flatnonzero(hours_apart(pit_hours, hour) <= settings.hours)
-        for row in np.flatnonzero(local.hour == hour):
-            # Counted in observations, not days, so that a gap reaches further back instead of leaving too few.
-            recent = scores[near[: near.searchsorted(known[row])][-size:]]
-            if len(recent):
-                seen = np.interp(LEVELS * (len(recent) + 1) - 1, np.arange(len(recent)), np.sort(recent))
-                drift = (recent[-latest:] - recent.mean()).sum() / latest
-                mapped[row] += settings.weight * len(recent) / size * (seen - _SCORES) + settings.drift_weight * drift
+        rows = np.flatnonzero(local.hour == hour)
+        ends = near.searchsorted(known[rows])
+        # Counted in observations, not days, so that a gap reaches further back instead of leaving too few.
+        windows = sliding_window_view(np.append(np.full(size, np.nan), scores[near]), size)[ends]
+        rows, windows, counts = rows[ends > 0], windows[ends > 0], np.minimum(ends[ends > 0], size)[:, None]
+        places = (LEVELS * (counts + 1) - 1).clip(0, counts - 1)
+        ordered = np.sort(windows, axis=1)
+        low, high = (np.take_along_axis(ordered, side(places).astype(int), axis=1) for side in (np.floor, np.ceil))
+        seen = low + places % 1 * (high - low)
+        unusual = windows - np.nansum(windows, axis=1, keepdims=True) / counts
+        drift = np.nansum(unusual[:, -latest:], axis=1, keepdims=True) / latest
+        mapped[rows] += settings.weight * counts / size * (seen - _SCORES) + settings.drift_weight * drift
     return ndtr(mapped)
 
 

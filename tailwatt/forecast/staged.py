@@ -99,12 +99,18 @@ def fit_staged(
         errors[rows[hours[rows] == hour]] = left_out
         centres.append((scaling, coefficients))
 
-    def fit_hour(hour: int) -> HourModel:
-        rows = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= 1)[hours])
+    def fit_block(block: np.ndarray) -> list[HourModel]:
+        """Three hours share the errors' shape, and each has its own width."""
+        rows = np.flatnonzero(used & np.isin(hours, block))
         scaling = Scaling.of(wideners, rows)
-        matrix = scaling.matrix(wideners, rows, _SPREAD_LIMIT)
-        log_width = fit_width(matrix, errors[rows], weights[rows], settings.width_penalty)
-        standard = errors[rows] / np.exp(log_width[0] + matrix @ log_width[1:])
+        matrix, widths = scaling.matrix(wideners, rows, _SPREAD_LIMIT), np.empty((len(block), len(scaling.means) + 1))
+        for place, hour in enumerate(block):
+            near = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= 1)[hours])
+            widths[place] = fit_width(
+                scaling.matrix(wideners, near, _SPREAD_LIMIT), errors[near], weights[near], settings.width_penalty
+            )
+        own = widths[hours[rows] - block[0]]
+        standard = errors[rows] / np.exp(own[:, 0] + (matrix * own[:, 1:]).sum(axis=1))
         fit = fit_quantiles(
             matrix,
             standard,
@@ -112,9 +118,11 @@ def fit_staged(
             slope_penalty=settings.slope_penalty,
             intercept_penalty=settings.intercept_penalty,
         )
-        return HourModel(*centres[hour], scaling, log_width, describe_fit(fit, scaling.regressors, matrix, standard))
+        shape = describe_fit(fit, scaling.regressors, matrix, standard)
+        return [HourModel(*centres[hour], scaling, width, shape) for hour, width in zip(block, widths, strict=True)]
 
-    return _pool_tails(list(parallel_map(fit_hour, range(24)))), target - errors
+    blocks = parallel_map(fit_block, clock_hours.reshape(-1, 3))
+    return _pool_tails([model for block in blocks for model in block]), target - errors
 
 
 def _pool_tails(models: list[HourModel]) -> list[HourModel]:

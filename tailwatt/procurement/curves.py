@@ -26,30 +26,33 @@ def excess_costs(
     """The mean and CVaR of each order's excess cost in each band, both (hours, bands, orders)."""
     hours, bands, load_count, price_count = rt_prices.shape
     mean, cvar = np.empty((hours, bands, orders.shape[1])), np.empty((hours, bands, orders.shape[1]))
-    worst = np.empty(max(1, round(TAIL_SHARE * load_count * price_count)))
-    for hour in range(hours):
-        for band in range(bands):
-            da, rt = da_prices[hour, band], rt_prices[hour, band]
-            mean_rt = rt.sum(axis=1) / price_count
-            for index in range(orders.shape[1]):
-                total = 0.0
-                worst[:] = -np.inf
-                for i in range(load_count - 1, -1, -1):
-                    short = loads[hour, band, i] - orders[hour, index]
-                    exposed = short if sellback else max(short, 0.0)
-                    fixed = -da * short + (charge * abs(short) if sellback else 0.0)
-                    total += fixed + exposed * mean_rt[i]
-                    # Dearest first, so the scan can stop at the first cost that is not among the worst.
-                    for j in range(price_count):
-                        cost = fixed + exposed * rt[i, price_count - 1 - j if exposed > 0 else j]
-                        if cost <= worst[0]:
-                            break
-                        place = 0
-                        while place + 1 < len(worst) and worst[place + 1] < cost:
-                            worst[place] = worst[place + 1]
-                            place += 1
-                        worst[place] = cost
-                mean[hour, band, index], cvar[hour, band, index] = total / load_count, worst.mean()
+    count = max(1, round(TAIL_SHARE * load_count * price_count))
+    fixed, exposed, heads = np.empty((3, load_count))
+    taken = np.empty(load_count, np.intp)
+    for hour, band in np.ndindex(hours, bands):
+        da, rt = da_prices[hour, band], rt_prices[hour, band]
+        mean_rt = rt.sum(axis=1) / price_count
+        for index in range(orders.shape[1]):
+            total = tail = 0.0
+            for i in range(load_count):
+                short = loads[hour, band, i] - orders[hour, index]
+                exposed[i] = short if sellback else max(short, 0.0)
+                fixed[i] = -da * short + (charge * abs(short) if sellback else 0.0)
+                total += fixed[i] + exposed[i] * mean_rt[i]
+                heads[i], taken[i] = fixed[i] + exposed[i] * rt[i, price_count - 1 if exposed[i] > 0 else 0], 0
+            # Each load's costs are already in order, so the worst of all come from merging them.
+            for _ in range(count):
+                dearest, cost = 0, heads[0]
+                for i in range(1, load_count):
+                    dearest, cost = (i if heads[i] > cost else dearest), max(cost, heads[i])
+                tail += cost
+                taken[dearest] += 1
+                if taken[dearest] == price_count:
+                    heads[dearest] = -np.inf
+                else:
+                    place = price_count - 1 - taken[dearest] if exposed[dearest] > 0 else taken[dearest]
+                    heads[dearest] = fixed[dearest] + exposed[dearest] * rt[dearest, place]
+            mean[hour, band, index], cvar[hour, band, index] = total / load_count, tail / count
     return mean, cvar
 
 

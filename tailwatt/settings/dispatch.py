@@ -97,7 +97,7 @@ class DispatchStudy(Section):
     """The cost of making up a deviation in real time."""
     experiments: tuple[Experiment, ...] = ()
     """Any of `offer_price`, `location`, `removal`, `wrong_distribution` and `high_uncertainty`."""
-    offer_prices: tuple[NonNegativeFloat, ...] = Field(default=tuple(range(20, 201, 20)), min_length=1)
+    offer_prices: tuple[NonNegativeFloat, ...] = Field(default=tuple(range(25, 201, 25)), min_length=1)
     """The prices that the experiments sweep."""
     seed: int = Field(default=0, ge=0)
     """Of every random draw."""
@@ -124,7 +124,7 @@ _STUDIES: dict[str, dict[str, Any]] = {
         "providers": _providers({3: 36, 4: 36}),
         "line_limits": [{"buses": [2, 4], "mw": 30}],
         "experiments": ["location"],
-        "offer_prices": list(range(30, 49, 2)),
+        "offer_prices": list(range(32, 45, 2)),
     },
     "ieee118": {"case": "ieee118", "providers": _providers({15: 30, 59: 35}, choke_usd_per_mwh=300), "scenarios": 1600},
 }
