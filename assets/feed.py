@@ -34,6 +34,7 @@ def pieces(builder: Builder, market: Market, first: date | None, last: date | No
     settings, now = check_feed(builder.home, market), min(last or date.max, today(market.timezone))
     with builder.home.warehouse.reading() as session:
         done = set() if force else fetched_days(session, market.name)
+    daily = first is None
     if first is None:
         last, windows = now + DAY, REVISION_DAYS[str(settings.service)]
         if market.last_day is None:
@@ -44,5 +45,12 @@ def pieces(builder: Builder, market: Market, first: date | None, last: date | No
             first = min(since.values())
             done |= {(name, first + DAY * n) for name, day in since.items() for n in range((day - first).days)}
     yield from fetch(
-        market, settings, first, last or now + DAY, done=done, state=builder.home.locks, progress=builder.progress
+        market,
+        settings,
+        first,
+        last or now + DAY,
+        done=done,
+        state=builder.home.locks,
+        progress=builder.progress,
+        only_revisable=daily,
     )

@@ -5,7 +5,7 @@
 With a market that the `paper` model has been run on, its real hourly and pooled problems replace the simulated ones.
 Only cvxpy solves the same joint problem. The others fit each level alone, which is easier, so compare our
 unsmoothed objective with theirs.
- Each solver runs in a process of its own, for its peak memory; times leave out start-up.
+ Each solver runs in a process of its own, for its peak memory (on Linux); times leave out start-up.
 """
 
 import argparse
@@ -30,7 +30,8 @@ x <- data[, -1]; y <- data[, 1]; levels <- (1:99) / 100
 loadNamespace("{package}"); seconds <- Inf
 for (repetition in 1:{repeats}) seconds <- min(seconds, sum(system.time(fit <- {fit})[1:2]))
 r <- y - cbind(1, x) %*% fit
-cat("\\n", seconds, format(sum(r %*% levels) - sum(r[r < 0]), digits = 15))"""
+peak <- gsub("[^0-9]", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))
+cat("\\n", seconds, peak, format(sum(r %*% levels) - sum(r[r < 0]), digits = 15))"""
 
 
 def simulated(rows, hours):
@@ -99,7 +100,7 @@ def time_here(name, data, repeats, penalties):
         with warnings.catch_warnings(action="ignore"):
             objective = solve(table[:, 1:], table[:, 0], *penalties)
         seconds = min(seconds, time.process_time() - began)
-    print(seconds, objective)
+    print(seconds, Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0], objective)
 
 
 def measure(name, data, repeats, penalties=()):
@@ -115,9 +116,15 @@ def measure(name, data, repeats, penalties=()):
     if not shutil.which(command[0]):
         return None
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | threads)
-    printed, (_, status, usage) = process.stdout.read().split(), os.wait4(process.pid, 0)
-    return None if status else (float(printed[-2]), usage.ru_maxrss / 1e3, float(printed[-1]))
+    try:
+        # quantreg can loop for ever on few rows.
+        finished = subprocess.run(command, capture_output=True, env=os.environ | threads, timeout=180)
+    except subprocess.TimeoutExpired:
+        return None
+    if finished.returncode:
+        return None
+    seconds, kilobytes, objective = map(float, finished.stdout.split()[-3:])
+    return seconds, kilobytes / 1e3, objective
 
 
 def main():

@@ -85,7 +85,8 @@ def fit_staged(
     the setting.
     """
     movers, wideners, clock_hours = Stack(design.centre), Stack(design.spread), np.arange(24)
-    used, errors, centres = weights > 0, np.full(len(target), np.nan), []
+    used, errors = weights > 0, np.full(len(target), np.nan)
+    centres: list[tuple[Scaling, np.ndarray]] = []
     for hour in range(24):
         rows = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= centre_reach)[hours])
         scaling = Scaling.of(movers, rows)
@@ -119,7 +120,7 @@ def fit_staged(
             intercept_penalty=settings.intercept_penalty,
         )
         shape = describe_fit(fit, scaling.regressors, matrix, standard)
-        return [HourModel(*centres[hour], scaling, width, shape) for hour, width in zip(block, widths, strict=True)]
+        return [HourModel(centres[hour][0], centres[hour][1], scaling, width, shape) for hour, width in zip(block, widths, strict=True)]
 
     blocks = parallel_map(fit_block, clock_hours.reshape(-1, 3))
     return _pool_tails([model for block in blocks for model in block]), target - errors
