@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test trials lint docs
+.PHONY: install demo test trials lint wheel docs
 
 install: .venv/installed
 
@@ -24,6 +24,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: install
+	PYTHON=$(PYTHON) .ci/wheel
 
 docs: install
 	$(BIN)/python docs/reference.py

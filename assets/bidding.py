@@ -47,6 +47,7 @@ BID_CURVES = Step(
     (Need(BID_OPTIONS),),
     model="operational",
     monthly=True,
+    headline=lambda rows: {"steps a curve": rows.groupby(["settlement", "policy", "interval_start"]).size().mean()},
 )
 
 
@@ -70,6 +71,7 @@ RESERVE_RISK = Step(
     model="operational",
     monthly=True,
     settings=("reserve",),
+    headline=lambda rows: {"mean required reserve MW": rows["required_reserve_mw"].mean()},
 )
 
 
@@ -92,6 +94,7 @@ BACKTEST = Step(
     monthly=True,
     windowed=True,
     settings=("settlement",),
+    headline=lambda rows: rows.groupby(rows["policy"] + " cost, " + rows["settlement"])["cost_usd"].sum().to_dict(),
 )
 
 STEPS = (BID_OPTIONS, BID_CURVES, RESERVE_RISK, BACKTEST)

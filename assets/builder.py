@@ -52,9 +52,9 @@ class Builder:
 
     def ledger(self, market: str) -> Ledger:
         with self.home.warehouse.reading() as session:
-            return self._ledger(session, market)
+            return self.ledger_in(session, market)
 
-    def _ledger(self, session: Session, name: str) -> Ledger:
+    def ledger_in(self, session: Session, name: str) -> Ledger:
         if name == STUDIES.name:
             scope = Scope(STUDIES, self.home.settings(), WHOLE, [], outside_inputs(self.home, session))
             return Ledger(scope, read_partitions(session, name))
@@ -71,7 +71,7 @@ class Builder:
         if stored.window_start and not start and not end:
             return stored
         with self.home.warehouse.writing() as session:
-            ledger = self._ledger(session, name)
+            ledger = self.ledger_in(session, name)
             market = ledger.scope.market
             market = market.with_window(start or market.window_start, end if start else end or market.window_end)
             save_market(session, market)
@@ -99,7 +99,7 @@ class Builder:
         for offset in range(0, len(months), _MONTHS_AT_ONCE):
             self.progress(step.key(market), offset, len(months))
             with self.home.warehouse.reading() as session:
-                ledger = self._ledger(session, market)
+                ledger = self.ledger_in(session, market)
                 stale = [
                     m for m in months[offset : offset + _MONTHS_AT_ONCE] if force or not ledger.is_current(step, m)
                 ]

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
 from assets.builder import Builder
 from assets.metadata import PREVIEW_ROWS, asset_spec, preview
@@ -52,13 +53,19 @@ def catch_up(
                 context.log_event(dg.AssetMaterialization(step.path(market, table), partition=partition))
 
 
+def _headline(step: Step, rows: pd.DataFrame) -> dict[str, float]:
+    """Dagster plots each of these over partitions, or over runs."""
+    figures = step.headline(rows) if step.headline and len(rows) else {}
+    return {name: float(value) for name, value in figures.items() if pd.notna(value)}
+
+
 def _results(
     context: dg.AssetExecutionContext, builder: Builder, step: Step, market: str, months: list[date]
 ) -> Events:
     ledger = builder.ledger(market)
     built = [partition for month in months if (partition := ledger.built(step, month))]
     notes = "\n".join(dict.fromkeys(partition.note for partition in built if partition.note))
-    span = {"month": months[-1]} if step.monthly else {}
+    span = {"month": months if step.headline else months[-1]} if step.monthly else {}
     with builder.home.warehouse.reading() as session:
         limit = PREVIEW_ROWS if step.monthly and not step.headline else None
         frames = [session.read(step.tables[0], step.owned(step.tables[0], market) | span, limit)]
@@ -69,10 +76,12 @@ def _results(
         metadata: dict[str, Any] = {"dagster/row_count": sum(count.values()), "preview": preview(rows)}
         if notes:
             metadata["left out"] = notes
-        if step.headline and len(rows) and table is step.tables[0]:
-            metadata |= {name: float(value) for name, value in step.headline(rows).items()}
+        if not step.monthly and table is step.tables[0]:
+            metadata |= _headline(step, rows)
         for month in months if step.monthly else ():
-            own = {"dagster/partition_row_count": count.get(str(month), 0)}
+            own: dict[str, float] = {"dagster/partition_row_count": count.get(str(month), 0)}
+            if table is step.tables[0]:
+                own |= _headline(step, rows[rows["month"] == pd.Timestamp(month)])
             context.add_asset_metadata(own, asset_key=key, partition_key=str(month))
         yield dg.MaterializeResult(asset_key=key, metadata=metadata)
     for check in step.checks:

@@ -5,6 +5,8 @@ import pandas as pd
 from assets.step import Check, Inputs, Scope
 from tailwatt.days import hours_between, month_end
 from tailwatt.errors import Unavailable
+from tailwatt.forecast.distribution import pinball
+from tailwatt.frames import to_matrix
 
 
 def delivery_hours(inputs: Inputs) -> pd.DatetimeIndex:
@@ -32,3 +34,8 @@ def fit_headline(models: pd.DataFrame) -> dict[str, float]:
         "largest duality gap": models["duality_gap"].max(),
         "share inside the no-crossing radius": models["share_inside_radius"].mean(),
     }
+
+
+def forecast_headline(forecasts: pd.DataFrame) -> dict[str, float]:
+    losses = pinball(to_matrix(forecasts["quantiles"]), forecasts["outcome"].to_numpy())
+    return pd.Series(losses).groupby(forecasts["target"].to_numpy()).mean().add_suffix(" pinball").to_dict()

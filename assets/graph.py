@@ -19,14 +19,14 @@ STEPS = (*MARKET_STEPS, dispatch.DISPATCH)
 MODELS = ("paper", "operational")
 # What the daily update keeps current. The other groups are studies, which a day's data hardly moves.
 DAILY_GROUPS = ["ingest", "features", "models", "validation", "procurement"]
-USUAL_GROUPS = [*DAILY_GROUPS, "retail"]
-GROUPS = list(dict.fromkeys(step.group for step in STEPS))
+USUAL_GROUPS = [*DAILY_GROUPS, "retail", "report"]
+GROUPS = [*dict.fromkeys(step.group for step in STEPS), "report"]
 
 
 def select(names: list[str], model: str | None) -> list[Step]:
     """The steps of the named groups or tables; with no names, of the usual groups."""
     names = names or USUAL_GROUPS
-    known = {step.group for step in STEPS} | {table.name for step in STEPS for table in step.tables}
+    known = {*GROUPS} | {table.name for step in STEPS for table in step.tables}
     for name in names:
         if name not in known:
             groups = ", ".join(GROUPS)

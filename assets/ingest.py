@@ -24,7 +24,14 @@ def _market_hours(inputs: Inputs) -> pd.DataFrame:
     return hourly.to_hours(readings, inputs.timezone)
 
 
-MARKET_HOURS = Step((tables.MARKET_HOURS,), "ingest", _market_hours, tuple(map(Need, RAW)), monthly=True)
+MARKET_HOURS = Step(
+    (tables.MARKET_HOURS,),
+    "ingest",
+    _market_hours,
+    tuple(map(Need, RAW)),
+    monthly=True,
+    headline=lambda rows: rows[hourly.OBSERVED].mean().add_prefix("mean ").to_dict(),
+)
 
 
 def _data_quality(inputs: Inputs) -> pd.DataFrame:

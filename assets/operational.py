@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from assets.fits import CONVERGED, delivery_hours, fit_headline, note_unconverged
+from assets.fits import CONVERGED, delivery_hours, fit_headline, forecast_headline, note_unconverged
 from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Scope, Step, trailing
 from tailwatt.days import DAY, month_of, months_between
@@ -113,6 +113,7 @@ FORECASTS = Step(
     FORECASTER,
     model="operational",
     monthly=True,
+    headline=forecast_headline,
 )
 
 STEPS = (FEATURES, QUANTILE_MODELS, UNCALIBRATED_PITS, CALIBRATION, FORECASTS)

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from assets.fits import CONVERGED, delivery_hours, fit_headline, note_unconverged
+from assets.fits import CONVERGED, delivery_hours, fit_headline, forecast_headline, note_unconverged
 from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Scope, Step, all_months, trailing
 from tailwatt.days import DAY, month_of, months_between, on_days
@@ -93,6 +93,7 @@ FORECASTS = Step(
     model="paper",
     monthly=True,
     windowed=True,
+    headline=forecast_headline,
 )
 
 

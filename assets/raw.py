@@ -21,7 +21,7 @@ from tailwatt.warehouse.markets import read_markets
 from tailwatt.warehouse.meters import MeterFile, store_meters
 from tailwatt.warehouse.readings import Taken, mark_fetched, store_readings
 
-DEMO_MONTHS, DEMO_STREETS = 21, 4
+DEMO_MONTHS, DEMO_STREETS = 18, 4
 
 
 @dataclass

@@ -11,22 +11,19 @@ from tailwatt.days import add_months, months_between
 from tailwatt.forecast import scores, validation
 from tailwatt.warehouse.tables import forecast as tables
 
-# A perfect model passes at least 22 of 24 tests at the 99% level 99.8% of the time.
-_FAILURES_BY_CHANCE = 2
-
 
 def _calibrated(tests: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     verdict = f"{tests['passed'].sum()} of {len(tests)} hours pass chi-square"
     if tests["observations"].median() < validation.POWERFUL_OBSERVATIONS:
         verdict += f", on only {tests['observations'].median():.0f} days, too few for the test to tell much"
-    return (~tests["passed"]).sum() <= _FAILURES_BY_CHANCE, verdict
+    return (~tests["passed"]).sum() <= validation.FAILURES_BY_CHANCE, verdict
 
 
 def _covering(coverage: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     tests = coverage[coverage["interval_percent"] == 90].groupby("target")
     failures = tests["kupiec_p_value"].agg(lambda p_values: (p_values < 0.01).sum())
     shares = ", ".join(f"{share:.0f}% of {target}" for target, share in tests["covered_percent"].mean().items())
-    return failures.max() <= _FAILURES_BY_CHANCE, f"90% intervals held {shares}"
+    return failures.max() <= validation.FAILURES_BY_CHANCE, f"90% intervals held {shares}"
 
 
 def _ordered(rows: pd.DataFrame, scope: Scope) -> tuple[bool, str]:

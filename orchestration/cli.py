@@ -245,6 +245,14 @@ def hedge(
 
 
 @app.command()
+def report(home: HomeOption = None) -> None:
+    """Write report.html in the home folder, from what has been built."""
+    from orchestration import commands
+
+    commands.report(_home(home))
+
+
+@app.command()
 def status(home: HomeOption = None) -> None:
     """Show what is stored, and any trouble."""
     from orchestration import inspection

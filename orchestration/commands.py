@@ -118,7 +118,15 @@ def run(
             _run_market(home, _market(home, each), start, end, market_steps)
     if DISPATCH in steps:
         _run_dispatch(home)
-    say("\nNext: tailwatt report, tailwatt ui, tailwatt bid --market M, or tailwatt sql QUERY")
+    if "report" in (selection or graph.USUAL_GROUPS):
+        report(home)
+    say("\nNext: tailwatt bid --market M, tailwatt report, tailwatt ui, or tailwatt sql QUERY")
+
+
+def report(home: Home) -> None:
+    with pipeline_for(home, "report") as pipeline:
+        pipeline.report()
+    say(f"\nThe report is at {home.report}")
 
 
 def _run_market(home: Home, market: Market, start: date | None, end: date | None, steps: list[Step]) -> None:
@@ -154,6 +162,13 @@ def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: s
 
 
 def demo(home: Home) -> None:
+    market = BUILT_IN["demo"]
     with pipeline_for(home, "demo") as pipeline:
-        pipeline.ingest(BUILT_IN["demo"], Delivery())
-    run(home, "demo", None, None, None, graph.GROUPS)
+        pipeline.ingest(market, Delivery())
+    _run_market(
+        home, _market(home, market.name), None, None, [s for s in graph.select(graph.GROUPS, None) if s is not DISPATCH]
+    )
+    _run_dispatch(home)
+    bid(home, market.name, None, None, None, None)
+    report(home)
+    say("Open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")

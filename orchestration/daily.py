@@ -24,7 +24,7 @@ def refresh(pipeline: Pipeline, name: str) -> None:
 
 
 def daily_update(pipeline: Pipeline, name: str, day: date) -> None:
-    """Fetch, bid for the day after `day`, then score. The pipeline's horizon must reach that day.
+    """Fetch, bid for the day after `day`, then score and report. The pipeline's horizon must reach that day.
 
     A part that fails does not stop the next, so a feed that is down still leaves a bid on older data.
     """
@@ -43,6 +43,7 @@ def daily_update(pipeline: Pipeline, name: str, day: date) -> None:
     refresh(pipeline, name)
     # Freshness changes with time alone, so it is judged even when no data came.
     pipeline.update(name, {ingest.DATA_QUALITY: [WHOLE]}, force=True)
+    pipeline.report()
     if problems:
         raise TailwattError("\n".join(problems))
 

@@ -8,6 +8,7 @@ from assets.factory import monthly_partitions, step_asset
 from assets.graph import MARKET_STEPS
 from assets.issued import issued_bids_asset
 from assets.raw import Delivery, raw_assets
+from assets.report import report_asset
 from orchestration.daily import daily_schedule
 from orchestration.failures import PROCESS, failure_sensor, process_token
 from orchestration.inbox import inbox_sensor
@@ -29,7 +30,7 @@ def build_definitions(home: Home) -> dg.Definitions:
         assets += [*raw_assets(market), *(step_asset(step, market, partitions) for step in MARKET_STEPS)]
         assets.append(issued_bids_asset(market, days))
     return dg.Definitions(
-        assets=assets,
+        assets=[*assets, report_asset(home.listed_markets())],
         schedules=[daily_schedule(home, market) for market in home.listed_markets()],
         sensors=[inbox_sensor(home.path), failure_sensor(home.path)],
         resources={

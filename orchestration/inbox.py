@@ -71,6 +71,7 @@ def take_files(pipeline: Pipeline, files: dict[str, list[int]]) -> None:
     for market in markets.values():
         if market.window_start:
             refresh(pipeline, market.name)
+            pipeline.report()
     if reasons:
         raise TailwattError("\n".join(reasons))
 

@@ -12,6 +12,7 @@ from assets.builder import Builder
 from assets.factory import monthly_partitions, step_asset
 from assets.plan import Ledger, upstream_first
 from assets.raw import Delivery, raw_assets
+from assets.report import report_asset
 from assets.step import WHOLE, Step
 from orchestration.failures import PARENT, PROCESS, TASK, process_token
 from tailwatt.days import add_months
@@ -63,6 +64,9 @@ class Pipeline:
         finally:
             if delivery.taken:
                 self.update(market.name, usual_months(ingest.STEPS, self.builder.ledger(market.name)))
+
+    def report(self) -> None:
+        self.materialize([report_asset()], {}, {})
 
     def update(self, market: str, wanted: Mapping[Step, list[date]], force: bool = False) -> None:
         """Materialize what `wanted` needs that is missing or stale; with `force`, `wanted` itself in any case."""

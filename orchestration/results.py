@@ -9,11 +9,7 @@ from assets.plan import Plan
 from assets.raw import Delivery
 from assets.step import Scope, Step
 from orchestration.terminal import say, show_table
-
-PAPER_CAUTION = (
-    "The paper model is a reproduction, not a bid: it uses loads and day-ahead prices that are not known when bids "
-    "close, it is frozen and drifts out of calibration, and much of its saving comes from leaving the day-ahead market."
-)
+from tailwatt.procurement.backtest import PAPER_CAUTION
 
 
 def show_taken(delivery: Delivery) -> None:

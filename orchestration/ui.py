@@ -40,6 +40,17 @@ def check_port(port: int) -> None:
         ) from None
 
 
+def _stop(server: subprocess.Popen) -> None:
+    """Dagster does not always stop its own processes, and a daemon left behind would go on running the schedules."""
+    server.terminate()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        server.wait(20)
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+    server.wait()
+
+
 def serve(home: Home, port: int) -> int:
     """Run until interrupted, reloading the definitions when a market or a setting changes."""
     folder = instance_folder(home)
@@ -59,9 +70,10 @@ def serve(home: Home, port: int) -> int:
     ]
     command += ["--module-name", "orchestration.definitions", "--working-directory", str(packages)]
     environment = {"DAGSTER_HOME": str(folder), "TAILWATT_HOME": str(home.path), "PYTHONWARNINGS": "ignore"}
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(ending, signal.default_int_handler)
     loaded = _shape(home)
-    server = subprocess.Popen(command, cwd=folder, env=os.environ | environment)
+    server = subprocess.Popen(command, cwd=folder, env=os.environ | environment, start_new_session=True)
     try:
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -72,5 +84,4 @@ def serve(home: Home, port: int) -> int:
     except KeyboardInterrupt:
         return 0
     finally:
-        server.terminate()
-        server.wait()
+        _stop(server)

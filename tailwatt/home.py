@@ -29,6 +29,7 @@ class Home:
     def __init__(self, path: Path | str | None = None, cluster: str | None = None) -> None:
         self.path = Path(path or os.environ.get("TAILWATT_HOME") or "tailwatt-home").expanduser().resolve()
         self.inbox, self.locks = self.path / "inbox", self.path / ".locks"
+        self.report = self.path / "report.html"
         settings_file = self.path / "tailwatt.toml"
         try:
             for folder in (self.locks, self.inbox / "pjm", self.inbox / "caiso"):

@@ -120,7 +120,10 @@ def fit_staged(
             intercept_penalty=settings.intercept_penalty,
         )
         shape = describe_fit(fit, scaling.regressors, matrix, standard)
-        return [HourModel(centres[hour][0], centres[hour][1], scaling, width, shape) for hour, width in zip(block, widths, strict=True)]
+        return [
+            HourModel(centres[hour][0], centres[hour][1], scaling, width, shape)
+            for hour, width in zip(block, widths, strict=True)
+        ]
 
     blocks = parallel_map(fit_block, clock_hours.reshape(-1, 3))
     return _pool_tails([model for block in blocks for model in block]), target - errors

@@ -11,6 +11,8 @@ from tailwatt.forecast.model import LOAD, RT_PRICE
 
 CRITICAL_VALUE = float(chdtri(99, 0.01))
 # Below about one observation a cell the test has next to no power, and a pass says little.
+# A perfect model passes at least 22 of 24 tests at the 99% level 99.8% of the time.
+FAILURES_BY_CHANCE = 2
 POWERFUL_OBSERVATIONS = 100
 
 

@@ -13,6 +13,11 @@ SETTLEMENTS = (NO_SELLBACK, TWO_SETTLEMENT)
 TAIL_SHARE = 0.05
 _BLOCK_DAYS, _RESAMPLES = 7, 2000
 
+PAPER_CAUTION = (
+    "The paper model is a reproduction, not a bid: it uses loads and day-ahead prices that are not known when bids "
+    "close, it is frozen and drifts out of calibration, and much of its saving comes from leaving the day-ahead market."
+)
+
 
 def settled_hours(hours: pd.DataFrame) -> pd.DataFrame:
     """The hours that have a load and both prices, indexed by their start."""

@@ -1,0 +1,1 @@
+"""The HTML report. It draws what the warehouse holds, and rebuilds nothing."""

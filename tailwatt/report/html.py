@@ -1,0 +1,64 @@
+"""Pieces of a page. Whatever is not already `Markup` is escaped, so users' names stay text."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+from markupsafe import Markup
+
+SIMULATED = Markup(' <span class="mark">SIMULATED</span>')
+
+
+def join(parts: Iterable[str]) -> Markup:
+    return Markup("\n").join(parts)
+
+
+def paragraph(text: str, style: str = "") -> Markup:
+    return Markup('<p class="{}">{}</p>').format(style, text)
+
+
+def heading(level: int, text: str, simulated: bool = False, anchor: str = "") -> Markup:
+    place = Markup(' id="{}"').format(anchor) if anchor else ""
+    return Markup("<h{0}{1}>{2}{3}</h{0}>").format(level, place, text, SIMULATED if simulated else "")
+
+
+def grid(parts: Iterable[str]) -> Markup:
+    return Markup('<div class="grid">{}</div>').format(join(parts))
+
+
+def folded(title: str, content: Markup) -> Markup:
+    return Markup("<details><summary>{}</summary>{}</details>").format(title, content)
+
+
+def missing(what: str, command: str, reason: str = "") -> Markup:
+    return Markup('<p class="quiet">No {} yet. {} To fill this part, run <code>{}</code>.</p>').format(
+        what, reason, command
+    )
+
+
+def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Markup:
+    """`columns` gives each one's heading and number format. An empty format is for text."""
+    head = join(
+        Markup('<th class="{}">{}</th>').format("number" * bool(form), title) for title, form in columns.values()
+    )
+    body = join(
+        Markup("<tr>{}</tr>").format(
+            join(
+                Markup('<td class="{}">{}</td>').format(
+                    "number" * bool(form), "" if pd.isna(row[name]) else format(row[name], form)
+                )
+                for name, (_, form) in columns.items()
+            )
+        )
+        for row in rows.to_dict("records")
+    )
+    return Markup('<div class="scroll"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>').format(
+        head, body
+    )
+
+
+def dollars(amount: float) -> str:
+    size = abs(amount)
+    text = (
+        f"{size / 1e9:.2f} billion" if size >= 1e9 else f"{size / 1e6:.2f} million" if size >= 1e6 else f"{size:,.0f}"
+    )
+    return f"{'−' * bool(amount < 0)}${text}"

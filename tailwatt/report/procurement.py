@@ -1,0 +1,136 @@
+"""The report's part on bids, savings and reserves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from markupsafe import Markup
+
+from tailwatt.procurement.backtest import PAPER_CAUTION
+from tailwatt.report import html
+from tailwatt.report.charts import Trace, guide, line
+from tailwatt.report.view import MarketView, ShownBid
+
+_SHOWN_HOURS = [3, 8, 13, 18]
+_POLICIES = ["hedged", "risk_neutral", "all_spot", "median", "perfect_load", "optimal"]
+
+
+def _bid_curves(view: MarketView, bid: ShownBid) -> Markup:
+    # The last step runs on to the offer cap, far beyond any likely price.
+    low, high = bid.sheet["da_price_p10"].min(), bid.sheet["da_price_p90"].max()
+    low, high = low - (high - low) / 4, high + (high - low) / 2
+    traces: list[Trace] = []
+    for hour, steps in bid.curves.groupby("interval_start"):
+        if (local := hour.tz_convert(view.market.timezone)).hour in _SHOWN_HOURS:
+            prices, quantities = steps["price_usd_per_mwh"].clip(low, high), steps["quantity_mw"]
+            shown = prices.shift(fill_value=low) < prices
+            traces.append(
+                line(
+                    f"{local:%H:%M}",
+                    [low, *prices[shown]],
+                    [quantities[shown].iloc[0], *quantities[shown]],
+                    len(traces),
+                    shape="vh",
+                )
+            )
+    reading = "What the bid buys at each price, in four of the day's hours."
+    return view.chart(
+        f"Bid curves for {bid.day:%Y-%m-%d}", reading, traces, "Day-ahead price ($/MWh)", "Bought ahead (MW)"
+    )
+
+
+def _cost_curves(view: MarketView) -> Iterator[Markup]:
+    hours = view.rows("contract_prices", "ORDER BY interval_start DESC LIMIT 24")[::-1].dropna()
+    traces: list[Trace] = []
+    for local, row in zip(view.local(hours["interval_start"]), hours.itertuples(), strict=True):
+        if local.hour in _SHOWN_HOURS:
+            orders, costs = np.array(row.orders_mw[1:]) / row.median_order_mw, np.array(row.total_costs_usd[1:])
+            traces.append(line(f"{local:%m-%d %H:%M}", 100 * orders, costs - costs[49], len(traces)))
+    if traces:
+        reading = "The paper model's expected cost of each order, knowing the day-ahead price."
+        yield view.chart(
+            "Cost curves", reading, traces, "Order (% of median load)", "Cost above ordering the median ($)"
+        )
+
+
+def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
+    daily = view.session.query(
+        """SELECT (interval_start AT TIME ZONE $zone)::DATE AS day, policy, sum(cost_usd) AS cost FROM (
+            FROM backtest_hours WHERE market = $market AND settlement = $settlement
+            QUALIFY count(*) OVER (PARTITION BY interval_start) = count(DISTINCT (model, policy)) OVER ()
+        ) WHERE model = $model OR policy IN ('ols', 'optimal') GROUP BY ALL""",
+        {"zone": view.market.timezone, "market": view.market.name, "settlement": settlement, "model": view.model},
+    )
+    costs = daily.pivot(index="day", columns="policy", values="cost").sort_index().cumsum()
+    if "ols" in costs and len(costs.columns) > 1:
+        traces = [
+            line(name, costs.index, costs["ols"] - costs[name], i) for i, name in enumerate(_POLICIES) if name in costs
+        ]
+        reading = "Against ols, which buys a least-squares forecast. Higher is better."
+        yield view.chart(f"Cumulative saving, {settlement}", reading, traces, "Delivery day", "Saving ($)")
+
+
+def _frontier(view: MarketView) -> Iterator[Markup]:
+    if len(points := view.rows("bid_frontier", "ORDER BY settlement DESC, risk_aversion")):
+        traces = [
+            line(name, rows["tail_risk_usd"], rows["saving_percent"], style, "lines+markers")
+            for style, (name, rows) in enumerate(points.groupby("settlement", sort=False))
+        ]
+        reading = "Each point is one degree of risk aversion."
+        yield view.chart(
+            "Saving against risk", reading, traces, "Mean excess cost of the worst 5% of days ($)", "Saving (%)"
+        )
+
+
+def _reserves(view: MarketView) -> Iterator[Markup]:
+    rows = view.rows("reserve_risk", "AND model = ? AND forecast_mw NOTNULL", view.model)
+    if len(rows):
+        by_hour, rule = rows.groupby(view.local(rows["interval_start"]).hour), view.settings.reserve
+        chance, ends = 100 * by_hour["loss_of_load_probability"].mean(), [0, 23]
+        seen = (rows["load_mw"] > rows["margin_capacity_mw"]).where(rows["load_mw"].notna()).astype(float)
+        traces = [
+            line("forecast", chance.index, chance),
+            line("happened", chance.index, 100 * seen.groupby(by_hour.ngroup()).mean(), 1, "markers"),
+        ]
+        traces.append(guide("target", ends, [100 * rule.loss_of_load_probability] * 2))
+        reading = f"How often load exceeds the forecast plus {rule.margin:.0%}."
+        yield view.chart("Reserve risk", reading, traces, "Hour of the day (local)", "Hours exceeded (%)")
+        needed = 100 * by_hour["required_reserve_mw"].sum() / by_hour["forecast_mw"].sum()
+        traces = [line("needed", needed.index, needed), guide("customary", ends, [100 * rule.margin] * 2)]
+        reading = f"For a loss-of-load probability of {rule.loss_of_load_probability:g}."
+        yield view.chart("Reserve needed", reading, traces, "Hour of the day (local)", "Reserve (% of forecast)")
+
+
+def procurement(view: MarketView) -> Iterator[Markup]:
+    figures = [_bid_curves(view, view.bid)] if view.bid else []
+    figures += [
+        *_cost_curves(view),
+        *_savings(view, "two_settlement"),
+        *_savings(view, "no_sellback"),
+        *_frontier(view),
+        *_reserves(view),
+    ]
+    yield html.grid(figures) if figures else view.missing("bids", "bid_curves", "procurement")
+    if view.bid:
+        sheet = view.bid.sheet.assign(hour=view.bid.sheet.index.tz_convert(view.market.timezone).strftime("%H:%M %Z"))
+        columns = {"hour": ("Hour", ""), "load_p50": ("Load (MW)", ",.0f"), "da_price_p50": ("Price ($/MWh)", ".2f")}
+        columns |= {"expected_cost_usd": ("Expected cost ($)", ",.0f"), "curve": ("Buy MW if price ≤ $/MWh", "")}
+        yield html.folded("The bid, hour by hour", html.table(sheet, columns))
+    if len(summary := view.rows("backtest_summary", "ORDER BY settlement DESC, model, saving_percent DESC")):
+        columns = {
+            "settlement": ("Settlement", ""),
+            "model": ("Model", ""),
+            "policy": ("Policy", ""),
+            "saving_percent": ("Saving (%)", ".2f"),
+        }
+        columns |= {"saving_low_percent": ("90% interval, from", ".2f"), "saving_high_percent": ("to", ".2f")}
+        yield html.table(
+            summary,
+            columns | {"tail_risk_usd": ("Tail risk ($/day)", ",.0f"), "spot_share_percent": ("At spot (%)", ".0f")},
+        )
+        if (summary["policy"] == "optimal").any():
+            yield html.paragraph(PAPER_CAUTION, "quiet")
+    if len(reserves := view.rows("reserve_summary", "ORDER BY model, rule")):
+        columns = {"model": ("Model", ""), "rule": ("Reserve", ""), "mean_reserve_percent": ("Mean (%)", ".1f")}
+        yield html.table(
+            reserves, columns | {"exceedances": ("Hours exceeded", ","), "expected_exceedances": ("Expected", ",.1f")}
+        )

@@ -1,0 +1,85 @@
+"""One market's stored rows, as the report asks for them."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from tailwatt.days import clock
+from tailwatt.market import Market
+from tailwatt.procurement.sheet import bid_sheet
+from tailwatt.report import charts, html
+from tailwatt.settings.model import Settings
+from tailwatt.warehouse.session import Session
+
+UNITS = {"load": "MW", "da_price": "$/MWh", "rt_price_conditional": "$/MWh"}
+TARGETS = {"load": "Load", "da_price": "Day-ahead price", "rt_price_conditional": "Real-time price, given load"}
+
+
+@dataclass(frozen=True)
+class ShownBid:
+    curves: pd.DataFrame
+    sheet: pd.DataFrame
+    day: pd.Timestamp
+    issued: bool
+
+
+@dataclass(frozen=True)
+class MarketView:
+    session: Session
+    market: Market
+    settings: Settings
+    warnings: list[str]
+    """Of the checks on its data, and of results that are out of date."""
+
+    def rows(self, table: str, clauses: str = "", *values: Any) -> pd.DataFrame:
+        return self.session.query(f"FROM {table} WHERE market = ? {clauses}", [self.market.name, *values])
+
+    def local(self, times: pd.Series | pd.Index) -> pd.DatetimeIndex:
+        return clock(times, self.market.timezone)
+
+    @property
+    def chart(self) -> partial[Markup]:
+        return partial(charts.chart, simulated=self.market.simulated)
+
+    def missing(self, what: str, table: str, group: str) -> Markup:
+        notes = self.rows(
+            "partitions", "AND ends_with(asset, ?) AND note <> '' ORDER BY partition DESC LIMIT 1", f"/{table}"
+        )
+        return html.missing(what, f"tailwatt run --market {self.market.name} --select {group}", "".join(notes["note"]))
+
+    @cached_property
+    def model(self) -> str:
+        """The operational model, unless only the paper's has been built."""
+        built = set(self.rows("(SELECT DISTINCT market, model FROM forecasts)")["model"])
+        return "paper" if built == {"paper"} else "operational"
+
+    @cached_property
+    def bid(self) -> ShownBid | None:
+        """The newest day's bid, as it was issued if it was."""
+        chosen = ("AND settlement = ? AND policy = ?", self.settings.bid.settlement, self.settings.bid.policy)
+        newest = self.rows("bid_curves", f"{chosen[0]} ORDER BY interval_start DESC LIMIT 1", *chosen[1:])
+        if newest.empty:
+            return None
+        day = self.local(newest["interval_start"])[0].normalize()
+        on_day, place = (
+            "AND month = ? AND (interval_start AT TIME ZONE ?)::DATE = ?",
+            (newest["month"][0], self.market.timezone, day),
+        )
+        order = "ORDER BY interval_start, price_usd_per_mwh"
+        issued = self.rows(
+            "issued_bids",
+            f"{chosen[0]} AND delivery_day = ? QUALIFY issued_at = max(issued_at) OVER () {order}",
+            *chosen[1:],
+            day,
+        )
+        curves = (
+            issued if len(issued) else self.rows("bid_curves", f"{chosen[0]} {on_day} {order}", *chosen[1:], *place)
+        )
+        options, forecasts = (
+            self.rows("bid_options", on_day, *place),
+            self.rows("forecasts", f"AND model = 'operational' {on_day}", *place),
+        )
+        return ShownBid(curves, bid_sheet(curves, options, forecasts), day, len(issued) > 0)
