@@ -35,7 +35,8 @@ def contents(connection, columns):
     found = {}
     for table, names in columns.items():
         row = ", ".join(f'"{name}"::VARCHAR' for name in names)
-        sql = f"SELECT count(*), md5(string_agg(text, '' ORDER BY text)) FROM (SELECT concat_ws('|', {row}) AS text FROM {table})"
+        texts = f"SELECT concat_ws('|', {row}) AS text FROM {table}"
+        sql = f"SELECT count(*), md5(string_agg(text, '' ORDER BY text)) FROM ({texts})"
         found[table] = list(connection.sql(sql).fetchall()[0])
     return found
 
