@@ -46,7 +46,9 @@ def report_asset(markets: Iterable[Market] = ()) -> dg.AssetsDefinition:
         """One HTML file with the answers, charts and tables of every market and study."""
         builder: Builder = context.resources.builder
         with builder.home.warehouse.reading() as session:
-            stored = sorted(read_markets(session).values(), key=lambda market: market.simulated)
+            stored = sorted(
+                read_markets(session).values(), key=lambda market: (not market.window_start, market.simulated)
+            )
             ledgers = [builder.ledger_in(session, market.name) for market in stored if market.first_day]
             page = report_page(
                 session,

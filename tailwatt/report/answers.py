@@ -9,6 +9,13 @@ from tailwatt.report import html
 from tailwatt.report.html import dollars
 from tailwatt.report.view import MarketView
 
+_SERIES = {
+    "load_mw": "load",
+    "da_usd_per_mwh": "day-ahead price",
+    "rt_usd_per_mwh": "real-time price",
+    "temperature_c": "temperature",
+}
+
 Answer = tuple[list[str], bool]
 """Paragraphs, and whether they are a warning."""
 
@@ -82,11 +89,17 @@ def _saving(view: MarketView) -> Answer:
     ], own.saving_low_percent <= 0
 
 
+def _in_words(text: str) -> str:
+    for column, words in _SERIES.items():
+        text = text.replace(column, words)
+    return text[0].upper() + text[1:]
+
+
 def _data(view: MarketView) -> Answer:
     quality = view.rows("data_quality")
     extent = f"The data runs from {view.market.first_day} to {view.market.last_day}."
     if view.warnings or quality.empty:
-        return [extent, *view.warnings], True
+        return [extent, *map(_in_words, view.warnings)], True
     return [f"None found: no gaps, no implausible values and nothing out of date. {extent}"], False
 
 

@@ -64,6 +64,6 @@ def dispatch(session: Session) -> Iterator[Markup]:
         }
         columns |= {
             "flow_violation": ("Line overloaded", ".1%"),
-            "any_violation_upper": ("Any violation, at most (95%)", ".1%"),
+            "any_violation_upper": ("Any violation, at most (95%)", ".2%"),
         }
         yield html.table(shown, columns | {"bound": ("Theorem's bound, where it applies", ".1%")})

@@ -44,7 +44,7 @@ def _chi_square(view: MarketView) -> Iterator[Markup]:
             for i, (model, rows) in enumerate(tests.groupby("model"))
         ]
         traces.append(guide("limit", [0, 23], [own["critical_value"].iloc[0]] * 2))
-        reading = "An hour passes below the line. The paper model is frozen, and drifts."
+        reading = "An hour is calibrated if it stays below the line."
         yield view.chart(
             "Chi-square by hour", reading, traces, "Hour of the day (local)", "Chi-square (99 degrees of freedom)"
         )

@@ -47,7 +47,8 @@ def test_backtest_clears_the_stored_steps_at_the_realised_price(built):
 
 
 def test_forecasts_beat_the_naive_one_and_hedging_cuts_risk(built):
-    assert built.value("SELECT bool_and(naive_dm_statistic < -2) FROM scores WHERE model = 'operational'")
+    # One-sided, at the 5% level.
+    assert built.value("SELECT bool_and(naive_dm_statistic < -1.645) FROM scores WHERE model = 'operational'")
     risk = built.sql("FROM backtest_summary WHERE model = 'operational' AND settlement = 'no_sellback'").set_index(
         "policy"
     )

@@ -8,6 +8,7 @@ import time
 import pytest
 from distributed import Client
 
+from tailwatt.cluster import connect
 from tailwatt.parallel import computing, parallel_map
 
 
@@ -43,6 +44,7 @@ def cluster(tmp_path):
             yield address, killed
             stop.set()
             watcher.join()
+            connect(address).close()
     finally:
         for process in processes:
             process.kill()
