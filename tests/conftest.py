@@ -92,7 +92,7 @@ def hours():
 
 @pytest.fixture(scope="session")
 def once(tmp_path_factory):
-    """Builds a named home one time for all of the test run's processes."""
+    """Builds a named home one time. Each of the test run's processes gets a copy: DuckDB locks out the others."""
     root = tmp_path_factory.getbasetemp()
     root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
 
@@ -101,8 +101,9 @@ def once(tmp_path_factory):
         with filelock.FileLock(root / f"{name}.lock"):
             if not printed.exists():
                 printed.write_text(build(user))
-        user.printed = printed.read_text()
-        return user
+        own = user.copy(tmp_path_factory.mktemp(name) / "home")
+        own.printed = printed.read_text()
+        return own
 
     return get
 
