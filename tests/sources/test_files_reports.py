@@ -137,6 +137,17 @@ def test_workbook_data_may_run_over_several_sheets():
     assert found(read(buffer.getvalue())) == [["load_mw", 2024], ["load_mw", 2025]]
 
 
+def test_workbook_times_are_rounded_to_the_second_from_midnight_on():
+    book, buffer, midnight = openpyxl.Workbook(), io.BytesIO(), pd.Timestamp("2025-06-01")
+    book.active.append(PLAIN.split(","))
+    for milliseconds, load in ((0, 7), (3_599_997, 8.5), (7_200_003, 9)):
+        book.active.append([midnight + pd.Timedelta(milliseconds=milliseconds), load])
+    book.save(buffer)
+    frame = read(buffer.getvalue()).frame
+    assert frame["value"].tolist() == [7, 8.5, 9]
+    assert (frame["interval_start"].diff()[1:] == pd.Timedelta(hours=1)).all()
+
+
 def test_long_file_read_in_pieces_keeps_its_values_and_line_numbers(monkeypatch):
     monkeypatch.setattr(text, "PIECE_CHARACTERS", 150)
     rows = [PRICES, *[price(1, "MCC")] * 5]

@@ -36,16 +36,21 @@ def assemble(
         rows.loc[present.index].assign(
             series=series, value=present, minutes=minutes if isinstance(minutes, int) else minutes[series]
         )
-        for series, present in values.items()
+        for series, present in sorted(values.items())
         if len(present)
     ]
     if not parts:
         raise table.error(" ".join(["no usable values.", *table.notes, "Check the export's dates and columns."]))
     frame = pd.concat(parts).rename_axis("line").reset_index().assign(location=location)
     frame = frame.astype({"minutes": "int64", "preliminary": bool, "version": "Int64"})
-    frame = _settle_repeats(table, frame).sort_values(_KEY, ignore_index=True)
+    if not all(_rising(part["interval_start"]) for part in parts):
+        frame = _settle_repeats(table, frame).sort_values(_KEY, ignore_index=True)
     columns = [*_KEY, "value", "location", "preliminary", "version"]
     return Readings(table.source, layout, frame[columns], tuple(dict.fromkeys(table.notes)))
+
+
+def _rising(starts: pd.Series) -> bool:
+    return starts.is_monotonic_increasing and starts.is_unique
 
 
 def _settle_repeats(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

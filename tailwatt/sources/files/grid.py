@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -84,14 +85,26 @@ def _read_sheet(source: str, rows: list, is_header: IsHeader) -> Table:
     position = next((at for at, head in enumerate(heads) if _accepts(is_header, head)), None)
     if position is None:
         return _unrecognised(source, heads)
-    cells = pd.DataFrame(
-        [[plain_cell(cell) for cell in row] for row in rows[position + 1 :]],
-        index=pd.RangeIndex(position + 2, len(rows) + 1),
-        columns=range(len(heads[position])),
-        dtype=object,
-    )
+    body = rows[position + 1 :]
+    cells = pd.DataFrame({at: _sheet_column([row[at] for row in body]) for at in range(len(heads[position]))})
+    cells.index = pd.RangeIndex(position + 2, len(rows) + 1)
     title = "\n".join(" ".join(head) for head in heads[:position])
-    return _under(heads[position], Table(source, cells.infer_objects(), "row", title=title))
+    return _under(heads[position], Table(source, cells, "row", title=title))
+
+
+def _sheet_column(cells: list) -> pd.Series:
+    """A column's plain cells, converted at once where they are all text, numbers or times."""
+    kinds = set(map(type, cells))
+    if kinds == {str}:
+        return pd.Series(cells, dtype="str")
+    if kinds == {float}:
+        numbers = np.array(cells)
+        whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
+        return pd.Series(numbers.astype("int64") if whole else numbers)
+    if kinds in ({dt.datetime}, {dt.datetime, dt.date}):  # A midnight comes back as a date.
+        times = pa.array(pd.DatetimeIndex(cells).as_unit("us") + _HALF_SECOND)
+        return pd.Series(times.cast(pa.timestamp("s"), safe=False).cast(pa.string()), dtype="str")
+    return pd.Series([plain_cell(cell) for cell in cells], dtype=object).infer_objects()
 
 
 def read_sheets(source: str, data: bytes) -> dict[str, list]:

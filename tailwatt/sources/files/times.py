@@ -14,6 +14,8 @@ from tailwatt.sources.files.table import Table, counted
 _DAY = 86_400
 _SERIAL_OF_1970 = 25_569
 _DATE_THEN_CLOCK = r"^(?P<date>.*?[0-9])(?:(?:t|,? +(?:at )?|_)(?P<clock>[0-9]{1,2}(?::.*| ?[ap]\.?m.*)))?$"
+_ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[t ][0-9]{2}:"
+_AS_PUBLISHED = r"[1-9][0-9]?/[1-9][0-9]?/[0-9]{4}\b|[0-9]{2}/[0-9]{2}/[0-9]{4} [0-9]{2}:[0-9]{2}[ap]m$"
 _COMPACT = r"^([0-9]{4}-?[0-9]{2}-?[0-9]{2})[t ]([0-9]{2})([0-9]{2})?([0-9]{2})?(z|[+-][0-9:]+)?$"
 
 
@@ -31,7 +33,9 @@ def parse_times(
     A time that the clock skips in spring comes back as NaT. `usual_order` is the publisher's order of
     day and month, for dates spelled the publisher's way whose order the data does not settle.
     """
-    written = table.text(column).str.lower().str.replace("[\u00a0\u202f ]+", " ", regex=True)
+    written = table.text(column).str.lower()
+    if written.str.contains("[\u00a0\u202f]|  ").any():
+        written = written.str.replace("[\u00a0\u202f ]+", " ", regex=True)
     table.refuse(written.eq(""), column, "is blank. Fill in the time, or delete the row.")
     if written.str.fullmatch(r"[0-9]{5}(?:[.,][0-9]+)?").all():
         days = written.str.replace(",", ".").astype("float64") - _SERIAL_OF_1970
@@ -73,6 +77,10 @@ def _read_spelled(
     table: Table, column: str, written: pd.Series, order: str | None, usual_order: str | None
 ) -> tuple[pd.Series, pd.Series]:
     """Clock seconds since 1970 (NaN if unreadable), and offsets from UTC (NaN if absent)."""
+    if written.str.match(_ISO).all():
+        clock, offsets = _each_distinct(_array(written.str[11:]), clock_seconds).T
+        days = _each_distinct(_array(written.str[:10]), lambda text: day_number(text, "ymd"))
+        return pd.Series(days * _DAY + clock, written.index), pd.Series(offsets, written.index)
     compact = written.str.fullmatch(_COMPACT)
     if compact.any():
         fields = written[compact].str.extract(_COMPACT).fillna({2: "00", 3: "00", 4: ""})
@@ -117,7 +125,7 @@ def _date_order(
         if order != usual_order:
             table.notes.append(f"Read {column} as {order}, which makes the days consecutive; see --date-order.")
         return order
-    if usual_order and written.str.match(r"[1-9][0-9]?/[1-9][0-9]?/[0-9]{4}\b").all():
+    if usual_order and written.str.match(_AS_PUBLISHED).all():
         if not written.str.endswith(("am", "pm")).all():
             table.notes.append(f"Read {column} in the publisher's order, {usual_order}; see --date-order.")
         return usual_order
