@@ -110,6 +110,17 @@ def test_sce_interval_across_the_spring_change(load):
     assert load(content)[0] == [[2, 3]]
 
 
+@pytest.mark.parametrize("midnight", ["06/03/2025", "06/02/2025"])
+def test_sce_download_as_one_table(load, midnight):
+    content = (
+        "Energy Usage Information\nFor location: 9 Quill Lane\n"
+        "Date,Energy Consumption time Period Start,Energy Consumption time Period End,Delivered,Received\n"
+        '"06/02/2025 ","06/02/2025 10:00PM ","06/02/2025 11:00PM ","0.2","0.9"\n'
+        f'"06/02/2025 ","06/02/2025 11:00PM ","{midnight} 12:00AM ","3","0"\n'
+    )
+    assert load(content)[0] == [[-0.7, 3]]
+
+
 def test_sdge_meters_and_total(load):
     first = "41,6/20/2023,1:00 PM,60,2,0.5,1.5\n"
     both = SDGE + first + "42,6/20/2023,1:00 PM,60,1.5,0,1.5\n"

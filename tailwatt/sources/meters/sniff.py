@@ -23,6 +23,7 @@ _SIGNS = (
     ("meter number", "start time", "duration", "consumption"),
     ("real energy in kilowatt",),
     ("energy usage information",),
+    ("energy consumption time period",),
     ("data for period starting",),
     ("csv export electric meter",),
 )
