@@ -74,9 +74,15 @@ def _segments(inputs: Inputs) -> tuple[pd.DataFrame, ...]:
 
 def _stable(segments: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     falls, welcome = (~segments["rate_rises"]).sum(), (segments["welcome_outsiders"] > 0).sum()
-    return not falls and not welcome, (
+    # Exact recruitment rules out both of those, so only the later months can show segments to be unstable.
+    tested = segments.dropna(subset="later_rate_usd_per_mwh").sort_values("segment")
+    later = tested["later_rate_usd_per_mwh"]
+    dear = len(later) > 1 and later.iloc[0] > np.average(later, weights=tested["energy_kwh"])
+    return not (falls or welcome or dear), (
         f"Of {len(segments)} segments, {falls} have a lower rate than the one before, "
-        f"and {welcome} could lower their rate by taking a meter from a later one"
+        f"and {welcome} could lower their rate by taking a meter from a later one. In the later months, "
+        f"{(later.diff() < 0).sum()} cost less than the one before"
+        + (", and the cheapest cost more than the average" if dear else "")
     )
 
 
@@ -87,7 +93,7 @@ SEGMENTS = Step(
     (Need(RECRUITMENT_CURVE), Need(COST_TO_SERVE), *_SOURCES),
     settings=("retail", "settlement"),
     headline=lambda rows: {"segments": len(rows), "lowest rate": rows["rate_usd_per_mwh"].min()},
-    checks=(Check("stability", "Rates rise from segment to segment, and no segment gains by a newcomer.", _stable),),
+    checks=(Check("stability", "Rates rise, no segment gains by a newcomer, and the cheapest stays cheap.", _stable),),
 )
 
 STEPS = (COST_TO_SERVE, RECRUITMENT_CURVE, SEGMENTS)

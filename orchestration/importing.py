@@ -10,6 +10,7 @@ from tailwatt.market import USUAL_LOCATIONS, Market
 from tailwatt.sources.files import ReadOptions, read_market_file
 from tailwatt.sources.meters import read_meter_file
 from tailwatt.sources.meters.downloads import masked
+from tailwatt.sources.meters.reader import check_own_name
 from tailwatt.warehouse.meters import MeterFile
 
 
@@ -22,7 +23,7 @@ def files_in(paths: list[Path]) -> list[Path]:
         if path.is_dir() and not visible:
             raise TailwattError(f"{path}: the folder holds no files.")
         files += visible or [path]
-    return files
+    return list(dict.fromkeys(files))
 
 
 def import_into(
@@ -39,18 +40,20 @@ def import_into(
         **flags,
     )
     files, batch, meters, errors = files_in(paths), [], [], []
+    names: set[str] = set()
     for done, file in enumerate(files):
         pipeline.builder.progress("Reading files", done, len(files))
         try:
             notes: list[str] = []
             if (blocks := read_meter_file(file, options, meter_id, notes)) is not None:
+                check_own_name(file, notes, names)
                 meters.append(MeterFile(masked(file.name), blocks, notes))
             else:
                 batch.append(read_market_file(file, options))
         except TailwattError as error:
             errors.append(str(error))
     if errors:
-        raise TailwattError("\n".join([*errors, "Nothing was stored."]))
+        raise TailwattError("\n".join([*dict.fromkeys(errors), "Nothing was stored."]))
     delivery = Delivery(batch, meters, location_chosen=options.location is not None)
     pipeline.ingest(market, delivery)
     return delivery

@@ -10,14 +10,13 @@ from orchestration.terminal import say, show_table
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.meters import MeterHours
-from tailwatt.retail.costs import cost_to_serve, place
+from tailwatt.retail.costs import newcomer_costs, place
 from tailwatt.sources.files import ReadOptions
 from tailwatt.sources.meters import read_meter_file
+from tailwatt.sources.meters.downloads import masked
+from tailwatt.sources.meters.reader import check_own_name
 from tailwatt.warehouse.markets import find_market
 from tailwatt.warehouse.tables.retail import METER_POPULATION, SEGMENTS
-
-# About a month of a year's study: enough for a meter's ratio to the population at each time of day.
-_LEAST_COVERAGE = 0.1
 
 
 def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None, **flags: str | None) -> None:
@@ -28,16 +27,20 @@ def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None,
         raise TailwattError(f"There are no segments yet. Build them with: tailwatt run --market {name} --select retail")
     hours, frames = pd.DatetimeIndex(population["interval_start"]), []
     notes: list[str] = []
+    names: set[str] = set()
     for file in files_in(paths):
-        if (blocks := read_meter_file(file, ReadOptions(market.timezone, **flags), meter_id, notes)) is None:
+        own: list[str] = []
+        if (blocks := read_meter_file(file, ReadOptions(market.timezone, **flags), meter_id, own)) is None:
             raise TailwattError(f"{file}: not a meter file that can be read.")
+        check_own_name(file, own, names)
         frames += [pd.DataFrame(block.kwh, block.meter_ids, block.hours).reindex(columns=hours) for block in blocks]
+        notes += [f"{masked(file.name)}: {note}" for note in own]
     kwh = pd.concat(frames).groupby(level=0).last()
-    costs = cost_to_serve(
-        MeterHours(list(kwh.index), hours, kwh.to_numpy()), population, market.timezone, _LEAST_COVERAGE
-    )
+    meters = MeterHours(list(kwh.index), hours, kwh.to_numpy())
+    costs = newcomer_costs(meters, population, market.timezone, home.settings(name).retail.min_coverage)
     rates = segments.set_index("segment")["rate_usd_per_mwh"]
-    say(f"Market {market.label}, judged on {hours[0]:%Y-%m-%d} to {hours[-1]:%Y-%m-%d}", "bold")
+    first, last = hours[[0, -1]].tz_convert(market.timezone)
+    say(f"Market {market.label}, judged on {first:%Y-%m-%d} to {last:%Y-%m-%d}", "bold")
     show_table(
         ["meter", "segment", "its rate $/MWh", "the meter's own", "set aside"],
         [

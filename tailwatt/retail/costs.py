@@ -1,6 +1,7 @@
 """Each meter's cost to serve at day-ahead prices, over the same hours for all."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from tailwatt.days import clock
 from tailwatt.meters import MeterHours
 
 _DEAD_KWH, _DEAD_SHARE = 0.01, 0.9
+# About a month of a year's study: enough for a meter's ratio to the population at each time of day.
+_LEAST_COVERAGE = 0.1
 
 
 def _blocks(kwh: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -18,10 +21,10 @@ def _blocks(kwh: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield np.where(seen, block, 0).astype(float), seen
 
 
-def typical_use(kwh: np.ndarray) -> np.ndarray:
-    """For each hour, the mean size of the readings. Unlike their mean, it stays positive under solar export."""
+def typical_use(kwh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each hour, the mean size of the readings, which stays positive under solar export, and their number."""
     total, count = np.sum([(np.abs(block).sum(axis=0), seen.sum(axis=0)) for block, seen in _blocks(kwh)], axis=0)
-    return total / np.where(count > 0, count, np.nan)
+    return total / np.where(count > 0, count, np.nan), count
 
 
 def cost_to_serve(meters: MeterHours, population: pd.DataFrame, timezone: str, min_coverage: float) -> pd.DataFrame:
@@ -53,6 +56,18 @@ def cost_to_serve(meters: MeterHours, population: pd.DataFrame, timezone: str, m
     kept = rows["set_aside"] == ""
     rate = 1000 * rows["cost_usd"] / rows["energy_kwh"].where(kept)
     return rows.assign(rate_usd_per_mwh=rate, set_aside=rows["set_aside"].mask(kept))
+
+
+def newcomer_costs(meters: MeterHours, population: pd.DataFrame, timezone: str, min_coverage: float) -> pd.DataFrame:
+    """Rows of `cost_to_serve` for meters outside the study, on all its hours.
+
+    A meter with the history to have been studied is costed as it would have been, without its later readings.
+    """
+    later = (population["period"] == "later").to_numpy()
+    earlier = replace(meters, kwh=np.where(later, np.nan, meters.kwh))
+    studied = cost_to_serve(earlier, population, timezone, min_coverage)
+    brief = cost_to_serve(meters, population, timezone, _LEAST_COVERAGE)
+    return studied.mask(studied["coverage"] < min_coverage, brief)
 
 
 def place(costs: pd.DataFrame, segments: pd.DataFrame) -> pd.Series:

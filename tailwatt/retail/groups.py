@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from tailwatt.retail.forecaster import GroupForecaster
 
 _LEAST_REPORTING = 0.2
+_FEWEST_HOURS = 14 * 24
 
 
 @numba.njit(cache=True, nogil=True)
@@ -40,6 +41,11 @@ def newsvendor_order(forecast: np.ndarray, deviation: np.ndarray, price: np.ndar
     return np.maximum(forecast - np.maximum(deviation, 1e-12) * ndtri(shortfall), 0)
 
 
+def _per_mwh(cost: np.ndarray, load: np.ndarray, rows: np.ndarray) -> float:
+    rows = rows & np.isfinite(cost + load)
+    return float(cost[rows].sum() / load[rows].sum()) if load[rows].sum() > 0 else np.nan
+
+
 @dataclass(frozen=True)
 class Judge:
     """Judges a group by its totals from `add_up`. Only the meters that reported an hour are scored in it."""
@@ -47,6 +53,7 @@ class Judge:
     forecaster: GroupForecaster
     choice_start: int
     later_start: int
+    typical_kwh: np.ndarray
     da_price: np.ndarray
     rt_price: np.ndarray
     deviation_charge: float
@@ -57,28 +64,37 @@ class Judge:
         return actual, share * self.forecaster.forecast(actual / np.maximum(share, _LEAST_REPORTING), start), share
 
     def choice_cv(self, totals: np.ndarray) -> float:
-        actual, forecast, _ = self._forecast(totals, self.choice_start)
-        return cv_percent(*(series[self.choice_start : self.later_start] for series in (actual, forecast)))
+        """Infinite for a group that is scored on too few hours to show its error."""
+        actual, forecast = (
+            series[self.choice_start : self.later_start] for series in self._forecast(totals, self.choice_start)[:2]
+        )
+        return cv_percent(actual, forecast) if np.isfinite(actual).sum() >= _FEWEST_HOURS else np.inf
+
+    def _rate(self, load: np.ndarray, later: np.ndarray) -> float:
+        """Gaps are estimated as for a meter's cost to serve, so that every group is priced on the same hours."""
+        hour, seen = self.forecaster.hour, later & np.isfinite(load)
+        own, reference = (np.bincount(hour[seen], series[seen], 24) for series in (load, self.typical_kwh))
+        filled = np.where(seen, load, (own / np.maximum(reference, 1e-12))[hour] * self.typical_kwh)
+        return _per_mwh(self.da_price * filled, filled, later)
 
     def later(self, totals: np.ndarray) -> dict[str, float]:
-        """Error, and cost per MWh, in the months that played no part in any choice."""
+        """Error, and cost per MWh, in the months that played no part in any choice. NaN with too few readings."""
         actual, forecast, share = self._forecast(totals, self.later_start)
         hour, da, rt = self.forecaster.hour, self.da_price, self.rt_price
-        recent = pd.DataFrame({"error": (actual - forecast) / share, "spread": rt - da})[
-            self.choice_start : self.later_start
-        ]
+        later = np.arange(len(hour)) >= self.later_start
+        later &= np.isfinite(actual[later]).sum() >= _FEWEST_HOURS
+        # At the whole group's size, or one whose members leave before a dear month would look cheap.
+        load, expected = actual / share, forecast / np.maximum(share, _LEAST_REPORTING)
+        short = load - expected
+        recent = pd.DataFrame({"error": short, "spread": rt - da})[self.choice_start : self.later_start]
         by_hour = recent.groupby(hour[recent.index])
         deviation, spread = by_hour["error"].std().to_numpy()[hour], by_hour["spread"].mean().to_numpy()[hour]
-        order = newsvendor_order(forecast, share * deviation, da, da + spread)
-        later, short = np.arange(len(hour)) >= self.later_start, actual - forecast
-
-        def per_mwh(cost: np.ndarray) -> float:
-            rows = later & np.isfinite(cost + actual)
-            return float(cost[rows].sum() / actual[rows].sum()) if actual[rows].sum() > 0 else np.nan
-
+        order = newsvendor_order(expected, deviation, da, da + spread)
+        rate, imbalance = self._rate(load, later), (rt - da) * short + self.deviation_charge * np.abs(short)
+        added = da * (order - load) + rt * np.maximum(load - order, 0)
         return {
-            "later_cv_percent": cv_percent(actual[later], forecast[later]),
-            "later_rate_usd_per_mwh": per_mwh(da * actual),
-            "later_cost_usd_per_mwh": per_mwh(da * forecast + rt * short + self.deviation_charge * np.abs(short)),
-            "newsvendor_added_usd_per_mwh": per_mwh(da * (order - actual) + rt * np.maximum(actual - order, 0)),
+            "later_cv_percent": cv_percent(actual[later], forecast[later]) if later.any() else np.nan,
+            "later_rate_usd_per_mwh": rate,
+            "later_cost_usd_per_mwh": rate + _per_mwh(imbalance, load, later),
+            "newsvendor_added_usd_per_mwh": _per_mwh(added, load, later),
         }

@@ -13,6 +13,7 @@ from tailwatt.retail.recruitment import recruit, sizes_between
 from tailwatt.settings.retail import RetailSettings
 
 _RANDOM_GROUPS = 20
+_NO_FORECAST = "The meters have too few whole days of net consumption to fit and test a forecast on."
 
 
 def recruitment_curve(costs: pd.DataFrame) -> pd.DataFrame:
@@ -84,11 +85,13 @@ class Segmenter:
         """The groups in the order recruited, and the rows of `segments`."""
         limit = settings.cv_limit_percent or settings.cv_limit_ratio * self.judge.choice_cv(self.totals(self.everyone))
         if not np.isfinite(limit):
-            raise Unavailable("The meters have too few whole days of net consumption to fit and test a forecast on.")
+            raise Unavailable(_NO_FORECAST)
         pool, fewest = self.everyone, -(-len(self.everyone) // settings.max_segments)
         groups: list[np.ndarray] = []
         while len(pool):
             group, error = self._smallest(pool, fewest, limit)
+            if np.isinf(error) and not groups:
+                raise Unavailable(_NO_FORECAST)
             if error > limit and not groups:
                 raise TailwattError(
                     f"No group can be forecast within a CV of {limit:g}%. The lowest that can be met is "

@@ -14,12 +14,13 @@ from tailwatt.retail.forecaster import GroupForecaster
 from tailwatt.retail.groups import Judge
 
 _FEWEST_DAYS = 84
+_FAIR_SHARE = 0.25
 _TOO_SHORT = f"Segments need {_FEWEST_DAYS} days that have both meter readings and day-ahead prices"
 
 
 def study_hours(meters_by_month: pd.Series, market_hours: pd.DataFrame, timezone: str, days: int) -> pd.DatetimeIndex:
     """The newest priced days of the months in which a fair share of the meters report."""
-    months = meters_by_month.index[meters_by_month >= meters_by_month.max() / 4]
+    months = meters_by_month.index[meters_by_month >= _FAIR_SHARE * meters_by_month.max()]
     priced = clock(market_hours.dropna(subset="da_usd_per_mwh")["interval_start"], timezone).date
     priced = priced[(priced >= months.min()) & (priced <= month_end(months.max()))]
     if not len(priced):
@@ -28,11 +29,12 @@ def study_hours(meters_by_month: pd.Series, market_hours: pd.DataFrame, timezone
 
 
 def population(meters: MeterHours, market_hours: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    """Rows of `meter_population`, from the first day with a reading to the last."""
+    """Rows of `meter_population`, from the first day on which a fair share of the meters report to the last."""
     prices = market_hours.set_index("interval_start")["da_usd_per_mwh"].reindex(meters.hours)
-    rows = prices.reset_index().assign(typical_kwh=typical_use(meters.kwh))
+    typical, reporting = typical_use(meters.kwh)
+    rows = prices.reset_index().assign(typical_kwh=typical)
     day = pd.factorize(clock(meters.hours, timezone).normalize())[0]
-    days = np.unique(day[rows.notna().all(axis=1)])
+    days = np.unique(day[rows.notna().all(axis=1) & (reporting >= _FAIR_SHARE * reporting.max())])
     if len(days) < _FEWEST_DAYS:
         raise Unavailable(f"{_TOO_SHORT}, and there are {len(days)}.")
     period = np.select([day < days[len(days) // 2], day < days[3 * len(days) // 4]], ["fit", "choice"], "later")
@@ -47,6 +49,7 @@ def judge(studied: pd.DataFrame, market_hours: pd.DataFrame, timezone: str, lead
         GroupForecaster.of(weather.reindex(studied["interval_start"]), timezone, lead_days),
         int((studied["period"] == "fit").sum()),
         int((studied["period"] != "later").sum()),
+        studied["typical_kwh"].to_numpy(),
         studied["da_usd_per_mwh"].to_numpy(),
         hours["rt_usd_per_mwh"].reindex(studied["interval_start"]).to_numpy(),
         charge,

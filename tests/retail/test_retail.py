@@ -119,6 +119,36 @@ def test_forecast_reads_nothing_of_the_day_before_and_beats_persistence(meters, 
     assert np.std((load - forecast)[tested]) < np.std((load - np.roll(load, 48))[tested])
 
 
+def test_members_who_leave_do_not_make_a_group_look_cheap_or_steady(meters, hours):
+    judge = prepared(meters, hours)[1].judge
+    late = np.arange(len(meters.hours)) >= len(meters.hours) - 700
+    judge = replace(judge, da_price=np.where(late, 200.0, 20.0))
+    use, start = judge.typical_kwh, judge.later_start
+    for staying in (1, 0.5, 0):
+        share = np.where(late, staying, 1)
+        later = judge.later(np.array([share * use, share, np.ones(len(use))]))
+        assert later["later_rate_usd_per_mwh"] == pytest.approx(np.average(judge.da_price[start:], weights=use[start:]))
+    share = np.arange(len(use)) < judge.choice_start + 5
+    gone = np.array([share * use, share, np.ones(len(use))])
+    assert judge.choice_cv(gone) == np.inf
+    assert np.isnan(list(judge.later(gone).values())).all()
+
+
+def test_study_ends_when_most_meters_do_and_newcomers_are_costed_as_members(meters, hours):
+    kwh, market = meters.kwh.copy(), hours.reset_index()
+    kwh[1:, -600:] = np.nan
+    assert len(study.population(replace(meters, kwh=kwh), market, TIMEZONE)) == len(meters.hours) - 600
+
+    kwh = meters.kwh.copy()
+    kwh[0, :2000] = kwh[1, :-1000] = np.nan
+    gappy = replace(meters, kwh=kwh)
+    studied = prepared(gappy, hours)[0]
+    new = costs.newcomer_costs(gappy, study.population(gappy, market, TIMEZONE), TIMEZONE, 0.5)
+    assert new["cost_usd"][0] == pytest.approx(studied["cost_usd"][0])
+    assert studied["set_aside"][1] == "too little history"
+    assert new["rate_usd_per_mwh"][1] > 0
+
+
 def test_impossible_limit_names_the_lowest_that_can_be_met(meters, hours):
     segmenter = prepared(meters, hours)[1]
     with pytest.raises(TailwattError, match="lowest that can be met") as refusal:

@@ -9,6 +9,8 @@ from typing import Literal
 import pandas as pd
 
 Flow = Literal["net", "import", "export"]
+NAMED_BY_FILE = "The file names no meter"
+"""How the note begins when a meter's id comes from its file's name."""
 _SALT = b"tailwatt meter id"  # Changing this, or the cost below, renames every stored meter.
 _PLACEHOLDER = re.compile(r"removed|redacted|deleted|^[\W0x]*$|^[0-9.,]+e\+[0-9]+$", re.IGNORECASE)
 

@@ -13,7 +13,7 @@ from tailwatt.sources.files import unpack, xml_records
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import counted
 from tailwatt.sources.meters import green_button, pge, sce, sdge
-from tailwatt.sources.meters.channel import Channel, pseudonym
+from tailwatt.sources.meters.channel import NAMED_BY_FILE, Channel, pseudonym
 from tailwatt.sources.meters.intervals import to_hours
 from tailwatt.sources.meters.sections import Sheet, read_sheets
 from tailwatt.sources.meters.sniff import is_download
@@ -46,7 +46,7 @@ def read_download(path: Path, options: ReadOptions, meter_id: str | None, notes:
             raise TailwattError(f"{source}: --meter-id names one meter, but the file has {len(meters)}. Leave it out.")
         meters = {meter_id: channels}
     elif not all(channel.number or channel.private for channel in channels):
-        own.append("The file does not identify its meter, so the id comes from the file's name; --meter-id sets it.")
+        own.append(f"{NAMED_BY_FILE}, so the id comes from the file's name; --meter-id sets it.")
     intervals = [part for name, held in meters.items() for part in _net(source, name, held, options.timezone, own)]
     hours = to_hours(source, pd.concat(intervals, ignore_index=True), options.timezone, own)
     notes.extend(dict.fromkeys(own))

@@ -19,7 +19,8 @@ from tailwatt.sources.files import grid, unpack
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import counted, listed, normalise_name
 from tailwatt.sources.meters import bulk, plain
-from tailwatt.sources.meters.downloads import read_download
+from tailwatt.sources.meters.channel import NAMED_BY_FILE
+from tailwatt.sources.meters.downloads import masked, read_download
 
 LARGE_CSV_BYTES = 100_000_000
 _HEAD_BYTES = 1 << 18
@@ -42,6 +43,17 @@ def read_meter_file(
         likely = False
     blocks = _read_plain(path, options, meter_id, notes) if likely else None
     return read_download(path, options, meter_id, notes) if blocks is None else blocks
+
+
+def check_own_name(path: Path, notes: list[str], taken: set[str]) -> None:
+    """Refuse a second file whose meter, by its `notes`, would get its id from a name in `taken`; else add its own."""
+    if any(note.startswith(NAMED_BY_FILE) for note in notes):
+        if path.stem in taken:
+            raise TailwattError(
+                f"{masked(path.name)}: two files have this name and name no meter, so they would be read as one meter. "
+                "Rename one, add a meter_id column or, if they are one meter's, give --meter-id."
+            )
+        taken.add(path.stem)
 
 
 def _looks_plain(file: IO[bytes], depth: int = 0) -> bool:
@@ -103,5 +115,5 @@ def _default_id(path: Path, headers: list[Collection[str]], meter_id: str | None
         return ""
     if not meter_id:
         meter_id = "meter-" + hashlib.sha256(path.stem.encode(errors="replace")).hexdigest()[:12]
-        notes.append(f"The file names no meter; stored as {meter_id}, from its name. Choose another with --meter-id.")
+        notes.append(f"{NAMED_BY_FILE}; stored as {meter_id}, from its name. Choose another with --meter-id.")
     return meter_id
