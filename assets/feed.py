@@ -11,6 +11,8 @@ from tailwatt.market import BUILT_IN, Market
 from tailwatt.settings.feed import FeedSettings
 from tailwatt.sources.feeds import REVISION_DAYS, Fetched, fetch
 from tailwatt.warehouse.readings import fetched_days
+from tailwatt.warehouse.session import Session
+from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
 
 # An empty market starts with enough to fit on.
 _FIRST_FETCH = timedelta(days=400)
@@ -29,19 +31,27 @@ def check_feed(home: Home, market: Market) -> FeedSettings:
     return settings
 
 
+def _newest_days(session: Session, market: Market) -> dict[str, date]:
+    tables = " UNION ALL ".join(f"FROM {table.name}" for table in (RAW_LOAD, RAW_DA_PRICES, RAW_RT_PRICES, RAW_INPUTS))
+    query = f"SELECT series, (max(interval_start) AT TIME ZONE ?)::DATE FROM ({tables}) WHERE market = ? GROUP BY 1"
+    return dict(session.connection.execute(query, [market.timezone, market.name]).fetchall())
+
+
 def pieces(builder: Builder, market: Market, first: date | None, last: date | None, force: bool) -> Iterator[Fetched]:
     """With no `first`, it goes back over the revision window, and over any downtime before that."""
     settings, now = check_feed(builder.home, market), min(last or date.max, today(market.timezone))
     with builder.home.warehouse.reading() as session:
         done = set() if force else fetched_days(session, market.name)
+        newest = _newest_days(session, market)
     daily = first is None
     if first is None:
         last, windows = now + DAY, REVISION_DAYS[str(settings.service)]
         if market.last_day is None:
             first = now - _FIRST_FETCH
         else:
-            # What was still open to revision when the data last came.
-            since = {name: min(market.last_day, now) - _OVERLAP - DAY * days for name, days in windows.items()}
+            # What was still open to revision when each series last came.
+            came = {name: max(newest.get(name, market.last_day), market.last_day - _FIRST_FETCH) for name in windows}
+            since = {name: min(came[name], now) - _OVERLAP - DAY * days for name, days in windows.items()}
             first = min(since.values())
             done |= {(name, first + DAY * n) for name, day in since.items() for n in range((day - first).days)}
     yield from fetch(

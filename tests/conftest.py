@@ -69,10 +69,10 @@ class User:
         self.home.mkdir(exist_ok=True)
         (self.home / "tailwatt.toml").write_text(text)
 
-    def import_hours(self, hours, market="mine"):
+    def import_hours(self, hours, market="mine", zone="America/New_York"):
         file = self.home.parent / f"{self.home.name}-hours.csv"
         hours.to_csv(file)
-        return self("import", "--market", market, "--timezone", "America/New_York", file)
+        return self("import", "--market", market, "--timezone", zone, file)
 
     def copy(self, home):
         shutil.copytree(self.home, home)

@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 
 from assets.builder import Builder
+from assets.feed import pieces
 from orchestration.daily import daily_update
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
 from orchestration.pipeline import Pipeline
 from tailwatt.days import DAY, today
 from tailwatt.home import Home
+from tailwatt.sources.readings import DA_PRICE, LOAD
 from tests.conftest import User
 from tests.servers import CaisoServer, PjmServer
 
@@ -91,6 +93,20 @@ def test_fetch_resumes_and_needs_the_setting(user):
         assert len(server.requests) == asked
         assert "Nothing changed" in user(*command, "--force")
     assert user.value("SELECT count(rt_usd_per_mwh) FROM market_hours") in (47, 48, 49)
+
+
+def test_series_that_was_down_for_weeks_is_caught_up(user):
+    day = today(zone := "America/Los_Angeles")
+    stamps = pd.date_range(day - 25 * DAY, day - DAY, freq="h", tz="UTC", name="interval_start")
+    user.import_hours(
+        pd.DataFrame({"load_mw": 9.0, "da_usd_per_mwh": pd.Series(9.0, stamps[:48])}, stamps), "caiso", zone
+    )
+    with CaisoServer() as server:
+        user.configure(feed_settings("caiso", server))
+        builder = Builder(Home(user.home))
+        fetched = list(pieces(builder, builder.ledger("caiso").scope.market, None, None, False))
+    first = {series: min(piece.first for piece in fetched if piece.series == series) for series in (LOAD, DA_PRICE)}
+    assert first[DA_PRICE] < day - 23 * DAY < day - 20 * DAY < first[LOAD]
 
 
 def test_schedules_run_before_the_deadline_and_leave_old_data_alone(built, user):
