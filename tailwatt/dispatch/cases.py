@@ -10,8 +10,13 @@ from tailwatt.errors import TailwattError
 _COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4}
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|[Ii]nf|NaN|nan)"
 _STRING = r"'[^'\n]*'|\"[^\"\n]*\""
-_ASSIGNMENT = re.compile(rf"\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{{[^}}]*\}}|{_STRING}|{_NUMBER})[ \t]*(?:;|$)", re.M)
-_HARMLESS = re.compile(r"(?:[\s;]+|function\b[^\n;]*|end(?:function)?\b|return\b)*")
+_GAP = r"(?:\s|\.\.\.)*"
+_ASSIGNMENT = re.compile(
+    rf"(\w+)\.([\w.]+){_GAP}={_GAP}(\[[^\]]*\]|\{{[^}}]*\}}|{_STRING}|{_NUMBER})[ \t]*(?:[;,]|$)", re.M
+)
+_SIGNATURE = re.compile(r"\s*function\b[ \t]*(?:\[?[ \t]*(\w+)[ \t]*\]?[ \t]*=)?(?:\([^)\n]*\)|\[[^\]\n]*\]|[^\n;,])*")
+_SEPARATORS = re.compile(r"[\s;,]*")
+_LAST_STATEMENT = re.compile(r"(?:return|function)\b|end(?:function)?[\s;,]*(?:\Z|function\b)|\Z")
 
 
 @dataclass(frozen=True)
@@ -49,9 +54,41 @@ def built_in_case(name: str) -> Case:
 
 
 def _without_comments(text: str) -> str:
-    """With every line still on its line."""
-    text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", lambda block: "\n" * block[0].count("\n"), text)
-    return re.sub(rf"({_STRING})|[%#][^\n]*", lambda match: re.sub(r"[\]}]", " ", match[1] or ""), text)
+    """With every line still on its line. Block comments nest, and the rest of a line after `...` is a comment too."""
+    lines, depth = [], 0
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        lines.append("" if depth else line)
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
+    return re.sub(
+        rf"({_STRING})|(?:(\.\.\.)|[%#])[^\n]*",
+        lambda match: re.sub(r"[\]}]", " ", match[1] or match[2] or ""),
+        "\n".join(lines),
+    )
+
+
+def _number(text: str) -> float:
+    return float(text.lower().replace("d", "e"))
+
+
+def _fields(name: str, text: str) -> dict[str, str]:
+    """What the file assigns to its case, up to where MATLAB would stop running it."""
+    signature, fields = _SIGNATURE.match(text), {}
+    variable, position = (signature[1], signature.end()) if signature else (None, 0)
+    while not _LAST_STATEMENT.match(text, position := _SEPARATORS.match(text, position).end()):  # type: ignore[union-attr]
+        line = text.count("\n", 0, position) + 1
+        if not (assignment := _ASSIGNMENT.match(text, position)):
+            code = text[position : position + 60].partition("\n")[0]
+            raise TailwattError(
+                f"{name}, line {line}: {code!r} is code, or is cut short, and only plain MATPOWER data can be read. "
+                "Load the case in MATPOWER and write it out with savecase."
+            )
+        if assignment[1] != (variable := variable or assignment[1]):
+            raise TailwattError(
+                f"{name}, line {line}: it sets {assignment[1]}, and the case is {variable}. Rename or delete it."
+            )
+        fields[assignment[2]], position = assignment[3], assignment.end()
+    return fields
 
 
 def _matrix(place: str, field: str, text: str) -> np.ndarray:
@@ -67,26 +104,18 @@ def _matrix(place: str, field: str, text: str) -> np.ndarray:
                 f"{place}, row {number} of mpc.{field}: it has {len(cells)} values, and needs {needed}."
             )
         cells += ["nan"] * (width - len(cells))
-    return np.array([[float(cell.lower().replace("d", "e")) for cell in cells] for cells in rows]).reshape(-1, width)
+    return np.array([[_number(cell) for cell in cells] for cells in rows]).reshape(-1, width)
 
 
 def parse_case(name: str, data: bytes) -> Case:
     """Any statement but a plain assignment is refused, since it might change the data."""
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    text, fields, position = _without_comments(re.sub(r"\r\n?", "\n", text)), {}, 0
-    while (position := _HARMLESS.match(text, position).end()) < len(text):  # type: ignore[union-attr]
-        if not (assignment := _ASSIGNMENT.match(text, position)):
-            line, code = text.count("\n", 0, position) + 1, text[position : position + 60].partition("\n")[0]
-            raise TailwattError(
-                f"{name}, line {line}: {code!r} is code, or is cut short, and only plain MATPOWER data can be read. "
-                "Load the case in MATPOWER and write it out with savecase."
-            )
-        fields[assignment[1]], position = assignment[2], assignment.end()
+    fields = _fields(name, _without_comments(re.sub(r"\r\n?", "\n", text)))
     if missing := [field for field in ("baseMVA", *_COLUMNS) if field not in fields]:
         raise TailwattError(f"{name}: mpc.{missing[0]} is missing. A dispatch needs a version 2 case with costs.")
     for field in ("dcline", "A", "N", "if.lims"):
         if fields.get(field, "").strip("[] \t\n"):
             raise TailwattError(f"{name}: mpc.{field} is not supported. Remove it to solve the case without it.")
-    if not re.fullmatch(_NUMBER, base := fields["baseMVA"].strip("[] ")) or not 0 < float(base) < np.inf:
+    if not re.fullmatch(_NUMBER, base := fields["baseMVA"].strip("[] ")) or not 0 < _number(base) < np.inf:
         raise TailwattError(f"{name}: mpc.baseMVA must be a positive number.")
-    return Case(name, float(base), *(_matrix(name, field, fields[field]) for field in _COLUMNS))
+    return Case(name, _number(base), *(_matrix(name, field, fields[field]) for field in _COLUMNS))

@@ -35,6 +35,8 @@ class Network:
     shift: np.ndarray
     line_mw: np.ndarray
     """(lines, 2): the least and the most flow."""
+    angle_mw: np.ndarray
+    """The same by the angle limits alone, which outlast a change of rating."""
 
     @classmethod
     def of(cls, case: Case) -> "Network":
@@ -51,12 +53,12 @@ class Network:
             case, "branch", lines[branch[:, 3] == 0], "its reactance is zero. Join its buses, or give it a small one"
         )
         susceptance = case.base_mva / branch[:, 3] / np.where(branch[:, 8] == 0, 1, branch[:, 8])
-        shift, limits = np.radians(branch[:, 9]), np.outer(np.where(branch[:, 5] > 0, branch[:, 5], np.inf), [-1, 1])
+        shift, angles = np.radians(branch[:, 9]), np.tile([-np.inf, np.inf], (len(branch), 1))
         if branch.shape[1] > 12:
             free = (np.abs(branch[:, 11:13]) >= 360) | (branch[:, 11:13] == 0).all(axis=1, keepdims=True)
-            angles = np.where(free, [-np.inf, np.inf], np.radians(branch[:, 11:13]))
-            low, high = np.sort(susceptance[:, None] * (angles - shift[:, None]), axis=1).T
-            limits = np.column_stack([np.fmax(limits[:, 0], low), np.fmin(limits[:, 1], high)])
+            angles = np.where(free, angles, np.radians(branch[:, 11:13]))
+            _refuse(case, "branch", lines[~(angles[:, 0] <= angles[:, 1])], "its ANGMIN must be at most its ANGMAX")
+        angle_mw = np.sort(susceptance[:, None] * (angles - shift[:, None]), axis=1)
         return cls(
             buses,
             bus[:, 1] == _REFERENCE,
@@ -69,14 +71,15 @@ class Network:
             buses.get_indexer(branch[:, :2].ravel()).reshape(-1, 2),
             susceptance,
             shift,
-            limits,
+            _limits(branch[:, 5], angle_mw),
+            angle_mw,
         )
 
     def rated(self, buses: tuple[int, int], mw: float) -> "Network":
         between = (np.sort(self.buses.to_numpy()[self.line_ends], axis=1) == sorted(buses)).all(axis=1)
         if not between.any():
             raise TailwattError(f"No line in service joins buses {buses[0]} and {buses[1]}. Check line_limits.")
-        return replace(self, line_mw=np.where(between[:, None], np.array([-1, 1]) * (mw or np.inf), self.line_mw))
+        return replace(self, line_mw=np.where(between[:, None], _limits(mw, self.angle_mw), self.line_mw))
 
     @property
     def load_mw(self) -> np.ndarray:
@@ -123,6 +126,11 @@ class Network:
         return f"line {self.line_rows[line]} (bus {start} to bus {end})"
 
 
+def _limits(rating_mw: np.ndarray | float, angle_mw: np.ndarray) -> np.ndarray:
+    most = np.where(rating_mw > 0, rating_mw, np.inf)
+    return np.column_stack([np.maximum(-most, angle_mw[:, 0]), np.minimum(most, angle_mw[:, 1])])
+
+
 def _refuse(case: Case, field: str, rows: np.ndarray, problem: str) -> None:
     if len(rows):
         raise TailwattError(f"{case.name}, row {rows[0] + 1} of mpc.{field}: {problem}.")
@@ -132,6 +140,7 @@ def _check(case: Case) -> None:
     numbers, unknown = case.bus[:, 0], "it names a bus that the case lacks"
     faults = [
         ("bus", ~np.isfinite(case.bus[:, [0, 1, 2, 4]]).all(axis=1), "a value is not finite"),
+        ("bus", numbers != numbers.round(), "its bus number is not a whole number"),
         ("bus", pd.Index(numbers).duplicated(), "its bus number is used twice"),
         ("gen", np.isnan(case.gen[:, 7:10]).any(axis=1), "a value is NaN"),
         ("gen", ~np.isin(case.gen[:, 0], numbers), unknown),

@@ -1,7 +1,8 @@
 """Solving a model in cvxpy. Few scenarios and lines bind, so only those that a solution breaks are added."""
 
 import warnings
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tailwatt.errors import TailwattError
 
 TOLERANCE_MW = 1e-5
 _LINES_AT_ONCE = 100
+_NUDGE_MW = 0.01
 
 
 class Infeasible(TailwattError):
@@ -66,15 +68,21 @@ class _Cuts:
     """Each starts with its island."""
     lines: set[tuple[float, ...]] = field(default_factory=set)
     """Each starts with its line, and its direction as 1 or -1."""
+    surpluses: set[int] = field(default_factory=set)
+    """Islands whose generators, at a negative price, would make more than the whole load and spill it."""
 
     def __len__(self) -> int:
-        return len(self.costs) + len(self.balances) + len(self.lines)
+        return len(self.costs) + len(self.balances) + len(self.lines) + len(self.surpluses)
 
     def add_worst(self, grid: Grid, model: Model, accepted_mw: np.ndarray) -> None:
         self.costs.add(tuple(model.cost.worst((grid.offers.price * accepted_mw)[None])[0]))
         served = grid.by_island()[1]
         lowest = model.balance.worst(-1.0 * served * accepted_mw) * served
         self.balances.update((island, *ratios) for island, ratios in enumerate(lowest))
+
+    def add_surpluses(self, grid: Grid, generation_mw: np.ndarray) -> None:
+        generators, _, loads = grid.by_island()
+        self.surpluses.update(np.flatnonzero(generators @ generation_mw > loads + TOLERANCE_MW).tolist())
 
     def add_overloads(self, grid: Grid, model: Model, generation_mw: np.ndarray, accepted_mw: np.ndarray) -> None:
         flows, effects, found = grid.generated_flows(generation_mw), grid.response_flows(accepted_mw), []
@@ -88,12 +96,18 @@ class _Cuts:
         self.lines.update([cut for _, cut in sorted(found, reverse=True) if cut not in self.lines][:_LINES_AT_ONCE])
 
 
-def _check_supply(grid: Grid, model: Model) -> None:
-    (generators, providers, loads), network = grid.by_island(), grid.network
+def _supply_mw(grid: Grid, model: Model) -> np.ndarray:
+    """(islands, 2): the least and the most that can be supplied."""
+    generators, providers, _ = grid.by_island()
     dependable = providers * grid.offers.capacity_mw
-    dependable = (model.balance.worst(-dependable).clip(0) * dependable).sum(axis=1)
-    for island, load in enumerate(loads):
-        least, most = network.generator_mw[generators[island]].sum(axis=0) + np.array([0, dependable[island]])
+    supply = np.array([grid.network.generator_mw[own].sum(axis=0) for own in generators])
+    supply[:, 1] += (model.balance.worst(-dependable).clip(0) * dependable).sum(axis=1)
+    return supply
+
+
+def _check_supply(grid: Grid, model: Model) -> None:
+    network, loads = grid.network, grid.by_island()[2]
+    for island, (load, (least, most)) in enumerate(zip(loads, _supply_mw(grid, model), strict=True)):
         if not least - TOLERANCE_MW <= load <= most + TOLERANCE_MW:
             buses = ", ".join(map(str, network.buses[network.islands == island][:8]))
             where = f" in the island of bus {buses}" if len(loads) > 1 else ""
@@ -103,12 +117,18 @@ def _check_supply(grid: Grid, model: Model) -> None:
             )
 
 
-def _solve_cuts(grid: Grid, model: Model, cuts: _Cuts, diagnose: bool = False) -> Dispatch:
-    """With `diagnose`, it overloads the lines as little as it can, and raises `Infeasible` with their names."""
+def _solve_cuts(
+    grid: Grid, model: Model, cuts: _Cuts, diagnose: bool = False, more_mw: np.ndarray | float = 0.0
+) -> Dispatch:
+    """With `diagnose`, it overloads the lines as little as it can, and raises `Infeasible` with their names.
+
+    `more_mw` is added to each island's load, at its reference bus.
+    """
     import cvxpy as cp
 
     network, offers, costs = grid.network, grid.offers, grid.network.costs
     generators, providers, loads = grid.by_island()
+    loads = loads + more_mw
     units, (least, most) = (
         len(network.generator_bus),
         np.vstack([network.generator_mw, np.outer(offers.capacity_mw, [0, 1])]).T,
@@ -138,6 +158,8 @@ def _solve_cuts(grid: Grid, model: Model, cuts: _Cuts, diagnose: bool = False) -
         if rows.any()
     ]
     constraints += [constraint for _, constraint in balanced]
+    if capped := sorted(cuts.surpluses):
+        constraints.append(no_surplus := generators[capped] @ mw[:units] <= loads[capped])
 
     limits = np.reshape(sorted(cuts.lines), (-1, 2 + len(offers.bus)))
     lines, directions = limits[:, 0].astype(int), limits[:, 1]
@@ -161,28 +183,53 @@ def _solve_cuts(grid: Grid, model: Model, cuts: _Cuts, diagnose: bool = False) -
         except cp.SolverError:
             problem.solve(cp.HIGHS)
     if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) and len(lines) and not diagnose:
-        return _solve_cuts(grid, model, cuts, diagnose=True)
+        return _solve_cuts(grid, model, cuts, diagnose=True, more_mw=more_mw)
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise Infeasible(f"The solver found no dispatch: the problem is {problem.status}. Check the limits and costs.")
     if diagnose:
         excess = np.asarray(overload.value)
         worst = [index for index in np.argsort(-excess)[:8] if excess[index] > TOLERANCE_MW]
-        named = "; ".join(f"{network.line_name(distinct[i])} by {excess[i]:,.1f} MW" for i in worst)
+        limit = (lines, (directions > 0) * 1)
+        by_angle = np.bincount(which, (network.angle_mw == network.line_mw)[limit] & (beyond.value > TOLERANCE_MW))
+        named = "; ".join(
+            f"{network.line_name(distinct[i])} by {excess[i]:,.1f} MW"
+            + (", under its angle limits" if by_angle[i] else "")
+            for i in worst
+        )
         raise Infeasible(f"Infeasible: serving the load would overload {named}.")
 
     energy, congestion, line_price = np.zeros(len(loads)), np.zeros(len(network.buses)), np.zeros(len(network.line_mw))
     for rows, constraint in balanced:
         np.add.at(energy, islands[rows], constraint.dual_value)
+    if capped:
+        energy[capped] -= no_surplus.dual_value
     if len(lines):
         congestion = -np.bincount(which, directions * within.dual_value) @ ptdf
         line_price[distinct] = np.bincount(which, within.dual_value)
-    energy[~(generators.any(axis=1) | providers.any(axis=1))] = np.nan
+    # Where the load is the least or the most that can be supplied, the dual has no bound and its value means nothing.
+    energy[(np.abs(_supply_mw(grid, model) - loads[:, None]) <= TOLERANCE_MW).any(axis=1)] = np.nan
     generation, accepted = np.split(np.asarray(mw.value).clip(least, most), [units])
     accepted, weights = np.where(accepted < TOLERANCE_MW / 10, 0, accepted), offers.price * accepted
     response_usd = float(model.cost.worst(weights[None])[0] @ weights)
     return Dispatch(
         generation, accepted, costs.total(generation), response_usd, energy[network.islands], congestion, line_price
     )
+
+
+def _priced_at_the_ends(grid: Grid, model: Model, cuts: _Cuts, dispatch: Dispatch) -> Dispatch:
+    """An island at the least or the most that it can supply takes the prices of its first or last MW, if it has one."""
+    below, above = ((_supply_mw(grid, model) - grid.by_island()[2][:, None]) * [-1, 1]).T
+    inwards = np.sign((below <= TOLERANCE_MW) * 1 - (above <= TOLERANCE_MW)) * (below + above > 2 * _NUDGE_MW)
+    if inwards.any():
+        with suppress(Infeasible):
+            near = _solve_cuts(grid, model, cuts, more_mw=_NUDGE_MW * inwards)
+            return replace(
+                dispatch,
+                energy_price=near.energy_price,
+                congestion_price=near.congestion_price,
+                line_price=near.line_price,
+            )
+    return dispatch
 
 
 def solve(grid: Grid, model: Model) -> Dispatch:
@@ -194,6 +241,7 @@ def solve(grid: Grid, model: Model) -> Dispatch:
         dispatch, known = _solve_cuts(grid, model, cuts), len(cuts)
         if dispatch.accepted_mw.any():
             cuts.add_worst(grid, model, dispatch.accepted_mw)
+        cuts.add_surpluses(grid, dispatch.generation_mw)
         cuts.add_overloads(grid, model, dispatch.generation_mw, dispatch.accepted_mw)
         if len(cuts) == known:
-            return dispatch
+            return _priced_at_the_ends(grid, model, cuts, dispatch)

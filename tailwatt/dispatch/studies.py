@@ -124,6 +124,11 @@ class Study:
     def tables(self, notes: list[str]) -> list[tuple[str, pd.DataFrame]]:
         """Rows, each part with its table's name. A model that is infeasible is noted; if all are, that is raised."""
         parts, failures = [], {}
+        notes += [
+            f"Provider {provider.name!r} offers 0 MW, as its price or its load is zero. Give it a capacity_mw."
+            for provider, mw in zip(self.settings.providers, self.grid.offers.capacity_mw, strict=True)
+            if mw == 0 and provider.capacity_mw is None
+        ]
         for name in dict.fromkeys(self.settings.models):
             try:
                 dispatch, row = self.run(name)

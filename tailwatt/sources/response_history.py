@@ -12,6 +12,7 @@ from tailwatt.sources.files.table import normalise_name
 from tailwatt.sources.files.unpack import read_bytes
 
 _LARGEST_RATIO = 10
+_NO_RATIO = "is no ratio of delivered to accepted MW. Write 95% as 0.95."
 
 
 def read_response_history(path: Path, providers: list[str], notes: list[str]) -> np.ndarray:
@@ -23,11 +24,13 @@ def read_response_history(path: Path, providers: list[str], notes: list[str]) ->
     table, ratios = next((table for table in tables if table.first_of(*columns)), tables[0]), []
     for column in map(table.require, columns):
         # A ratio has no thousands, so a comma in one is a decimal mark.
-        decimal = "," if table.text(column).str.contains(",").any() else "."
+        text = table.text(column)
+        decimal = "," if text.str.contains(",").any() else "."
+        mixed = text.str.fullmatch(r"[-+]?[\d,]*\.[\d,]+") & (decimal == ",")
+        table.refuse(mixed, column, "has a decimal point, and the column has commas too. Write all ratios one way.")
+        table.refuse(text.str.endswith("%"), column, _NO_RATIO)
         values = parse_numbers(table, column, ReadOptions("UTC", decimal=decimal))
-        table.refuse(
-            values.abs() > _LARGEST_RATIO, column, "is no ratio of delivered to accepted MW. Write 95% as 0.95."
-        )
+        table.refuse(values.abs() > _LARGEST_RATIO, column, _NO_RATIO)
         ratios.append(values.reindex(table.cells.index))
     events = np.column_stack(ratios)
     whole = np.isfinite(events).all(axis=1)

@@ -15,6 +15,7 @@ from tailwatt.dispatch.solving import Infeasible
 from tailwatt.dispatch.studies import Study
 from tailwatt.errors import TailwattError
 from tailwatt.settings.dispatch import DispatchSettings, DispatchStudy
+from tailwatt.sources.response_history import read_response_history
 
 
 def built_in(name, **changes):
@@ -43,6 +44,8 @@ mpc.bus_name = {{'50% }}'; 'b'}};
     ("changes", "cost", "price"),
     [
         ({}, 500, 10),
+        ({"load": 200}, 4000, 30),
+        ({"load": 0, "costs": "2 0 0 2 10 7; 2 0 0 2 30 0"}, 7, 10),
         ({"costs": "2 0 0 4 0 0.01 40 0; 2 0 0 2 90 0"}, 2025, 41),
         ({"costs": "1 0 0 3 0 0 20 100 100 1700; 2 0 0 2 30 0"}, 700, 20),
         ({"most": "Inf", "load": 150, "costs": "2 0 0 2 10 0; 2 0 0 2 30 0; 2 0 0 2 1 0; 2 0 0 2 1 0"}, 1500, 10),
@@ -59,6 +62,9 @@ def test_small_cases_give_the_costs_worked_out_by_hand(changes, cost, price):
         ({"load": 100, "rating": 50}, r"Infeasible.*line 1 \(bus 1 to bus 2\) by 50.0 MW"),
         ({"load": 300}, "Infeasible: the load of 300.0 MW"),
         ({"more": "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"}, "line 9: .* is code"),
+        ({"more": "old.bus = [1 3 0 0 0; 2 1 5 0 0];"}, "line 9: it sets old, and the case is mpc"),
+        ({"more": "mpc.bus = [1 3 0 0 0; 2 1 5 0 0; 2.5 1 0 0 0];"}, "row 3 of mpc.bus: .* whole number"),
+        ({"more": "mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 30 -30];"}, "ANGMIN"),
         ({"load": "2*25"}, "is not a number"),
         ({"costs": "2 0 0 4 1 0 0 0; 2 0 0 2 30 0"}, "convex quadratic"),
     ],
@@ -66,6 +72,47 @@ def test_small_cases_give_the_costs_worked_out_by_hand(changes, cost, price):
 def test_bad_cases_name_their_fault(changes, message):
     with pytest.raises(TailwattError, match=message):
         without_response(two_buses(**changes))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"more": "%{\n%{\n%}\nmpc.baseMVA = 1;\n%}"},
+        {"more": "%{\nmpc.baseMVA = 1;"},
+        {"more": "#{\nmpc.baseMVA = 1;\n#}"},
+        {"more": "return\nmpc.baseMVA = 1;"},
+        {"more": "end\nfunction mpc = other\nmpc.baseMVA = 1;"},
+        {"more": "mpc.baseMVA = 1, mpc.baseMVA = ...\n 1d2\nend\n"},
+        {"load": "50 ... it's [MW];\n"},
+    ],
+)
+def test_only_what_matlab_would_run_is_read(changes):
+    case = two_buses(**changes)
+    assert (case.base_mva, case.bus[1, 2]) == (100, 50)
+
+
+def test_new_rating_keeps_the_angle_limits():
+    case = two_buses(more="mpc.branch = [1 2 0 0.1 0 10 0 0 0 0 1 -1 1];")
+    study = Study.of(DispatchStudy(case="file", line_limits=[{"buses": [1, 2], "mw": 80}]), case)
+    with pytest.raises(Infeasible, match=f"by {50 - 1000 * np.radians(1):.1f} MW, under its angle limits"):
+        study.run("deterministic")
+
+
+@pytest.mark.parametrize("model", ["stochastic", "robust", "scenario_min_0"])
+def test_power_at_a_negative_cost_is_not_spilled(model):
+    providers = [{"name": "a", "bus": 2, "price_usd_per_mwh": 20}, {"name": "idle", "bus": 1, "price_usd_per_mwh": 20}]
+    case, notes = two_buses(costs="2 0 0 2 -25 0; 2 0 0 2 30 0"), []
+    tables = dict(Study.of(DispatchStudy(case="file", providers=providers, models=[model]), case).tables(notes))
+    assert tables["dispatch_results"]["dispatch_cost_usd"][0] == pytest.approx(-25 * 50)
+    assert tables["dispatch_prices"]["price_usd_per_mwh"].tolist() == pytest.approx([-25, -25])
+    assert "'idle' offers 0 MW" in notes[0]
+
+
+@pytest.mark.parametrize(("cell", "message"), [("0.8", "Write all ratios one way.$"), ("80%", "Write 95% as 0.95")])
+def test_history_names_the_remedy_for_a_misspelt_ratio(tmp_path, cell, message):
+    (path := tmp_path / "ratios.csv").write_text(f"a;b\n0,9;1\n{cell};1\n")
+    with pytest.raises(TailwattError, match=f"line 3: .*{message}"):
+        read_response_history(path, ["a", "b"], [])
 
 
 def test_islands_have_prices_of_their_own():
