@@ -42,6 +42,8 @@ def _stage_outcomes(inputs: Inputs) -> pd.DataFrame:
     model = PriceModel.from_rows(inputs.require(PRICE_MODEL), inputs.read(PRICE_MODEL, tables.PRICE_SPECTRUM))
     newest, settings = _prices(inputs).index[-1].tz_convert(inputs.timezone).date(), inputs.settings.hedging
     first = settings.first_month or add_months(newest, 3 - (newest.month - 1) % 3)
+    if first.month != 1:
+        inputs.notes.append(f"The hedging year, and so its contract q1, starts in {first:%B %Y}. See first_month.")
     return stage_outcomes(model, month_of(first), inputs.timezone, settings)
 
 

@@ -19,6 +19,8 @@ def _parsed(given: list[str], flag: str, example: str, contracts: list[str]) -> 
     found = {}
     for text in given:
         name, _, numbers = text.partition("=")
+        if name in found:
+            raise TailwattError(f"{flag} names {name} twice. Give each contract once, as in {example}.")
         try:
             found[name] = [float(number) for number in numbers.split("@")]
         except ValueError:

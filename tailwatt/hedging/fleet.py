@@ -71,14 +71,19 @@ def _operate(
             earned[path, stage] = count * total
         # A unit fails when the hazard since its repair passes an exponential draw, so only outages cost any work.
         for _ in range(count):
-            repaired = 0
-            while repaired < hours:
-                start = np.searchsorted(hazard, hazard[repaired] + chance.exponential(), "right") - 1
-                repaired = start + chance.geometric(1 / times[2])
-                for hour in range(start, min(repaired + int(1 / ramp), hours)):
+            following = np.searchsorted(hazard, chance.exponential(), "right") - 1
+            while True:
+                start = following
+                repaired, following = start + chance.geometric(1 / times[2]), hours
+                if repaired < hours:
+                    following = np.searchsorted(hazard, hazard[repaired] + chance.exponential(), "right") - 1
+                # A unit may fail again while it ramps back up, and those hours are lost only once.
+                for hour in range(start, min(repaired + int(1 / ramp), following)):
                     reached = max(0.0, ramp * (hour - repaired + 1))
                     earned[path, stage_of[hour]] -= max(output[hour] - reached, 0.0) * margins[path, hour]
                     failed[path, stage_of[hour]] += hour < repaired
+                if repaired >= hours:
+                    break
     return earned, failed
 
 

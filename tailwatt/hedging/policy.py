@@ -60,7 +60,8 @@ class Policy:
         if stage < len(self.opening):
             planned = np.vstack([terms.held[0], self.opening])[stage : stage + 2]
             usual = (self.features.low[stage] <= quotes) & (quotes <= self.features.high[stage])
-            if np.allclose(positions, planned[0]) and usual.all():
+            same_terms = stage > 0 or np.allclose(revenues, terms.held[1])
+            if np.allclose(positions, planned[0]) and same_terms and usual.all():
                 return planned[1] - positions
         # Once its premium starts to decay, the annual future is worth only keeping or buying back.
         annual = np.linspace(0, 1, 11 if stage == 0 and terms.study.stages == 12 else 1)

@@ -58,9 +58,15 @@ class PriceModel:
         """From hourly prices, indexed by time. A month borrows from the months on each side of it."""
         prices = prices.dropna()
         local = clock(prices.index, timezone)
-        if len(prices) < 24 * _FEWEST_DAYS or np.bincount(cells(local) % 48, minlength=48).min() < _FEWEST_IN_CELL:
+        if len(prices) < 24 * _FEWEST_DAYS:
             raise Unavailable(
                 f"Hedging needs {_FEWEST_DAYS} days of real-time prices, and there are {len(prices) // 24}."
+            )
+        if (counts := np.bincount(cells(local) % 48, minlength=48)).min() < _FEWEST_IN_CELL:
+            weekend, hour = divmod(int(counts.argmin()), 24)
+            raise Unavailable(
+                f"Hedging needs {_FEWEST_IN_CELL} real-time prices for every hour of the day, and there are "
+                f"{counts.min()} for {hour:02d}:00 on {'weekends' if weekend else 'weekdays'}."
             )
         (month, slot), values = np.divmod(cells(local), 48), prices.to_numpy()
         quantiles, scores = np.empty((576, len(_SCORES))), np.empty(len(prices))

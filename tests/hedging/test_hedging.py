@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 from itertools import groupby, product
 
@@ -7,7 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from orchestration.hedge import _parsed
 from tailwatt import parallel
+from tailwatt.errors import TailwattError, Unavailable
 from tailwatt.hedging.adp import train
 from tailwatt.hedging.fleet import operate, schedule
 from tailwatt.hedging.outcomes import Outcomes, Risk
@@ -49,6 +52,23 @@ def test_availability_is_the_markov_chains(price, failed):
     margin, available = operate((Unit(),), np.full((1000, 8760), price, np.float32), np.array([0, 500, 8760]), [0])
     assert 1 - available[:, 1].mean() == pytest.approx(failed, rel=0.06)
     assert margin[:, 1] == pytest.approx(available[:, 1] * 10 * 8260 * max(price - 50, 0))
+
+
+def test_failing_again_while_ramping_up_loses_no_hour_twice():
+    unit = Unit(hours_to_failure=10, hours_to_repair=2, ramp_mw_per_hour=0.04)
+    margin, _ = operate((unit,), np.full((20, 1000), 60, np.float32), np.array([0, 1000]), [0])
+    assert margin.min() > 0
+
+
+def test_history_without_weekends_names_what_is_missing(hours):
+    prices = hours["rt_usd_per_mwh"]
+    with pytest.raises(Unavailable, match="0 for 00:00 on weekends"):
+        PriceModel.fit(prices[prices.index.tz_convert(TIMEZONE).day_of_week < 5], TIMEZONE)
+
+
+def test_contract_given_twice_is_refused():
+    with pytest.raises(TailwattError, match="q1 twice"):
+        _parsed(["q1=2@50", "q1=3@60"], "--position", "q4=3@48.5", ["q1"])
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)
@@ -139,6 +159,10 @@ def test_stored_policy_trades_the_same_and_within_capacity_and_limit(outcomes):
     assert positions.min() > -1e-9
     assert 1 < (positions[:, 0, :1] + positions[:, 0, 1:]).max() < 10 + 1e-9
     assert Risk.of(own.profit(trades)).cvar.max() <= 20_000
+    # An opening is kept only for the sales that it was planned from, prices included.
+    state, planned = (0, own.quotes[:1, 0], np.zeros((1, 5))), replace(policy, opening=np.full((1, 5), 0.123))
+    assert (planned.decide(*state, np.zeros((1, 5))) == 0.123).all()
+    assert (planned.decide(*state, np.full((1, 5), -20.0)) != 0.123).all()
 
 
 def test_limit_out_of_reach_gives_the_lowest_in_reach(outcomes):
