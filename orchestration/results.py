@@ -101,9 +101,9 @@ def _segments(rows: pd.DataFrame, scope: Scope) -> None:
                 f"{r.meters:,}",
                 f"{r.rate_usd_per_mwh:.2f}",
                 f"{r.cv_percent:.1f}%",
-                f"{r.later_rate_usd_per_mwh:.2f}",
-                f"{r.later_cv_percent:.1f}%",
-                f"{r.later_cost_usd_per_mwh:.2f}",
+                _shown(r.later_rate_usd_per_mwh, ".2f"),
+                _shown(r.later_cv_percent / 100, ".1%"),
+                _shown(r.later_cost_usd_per_mwh, ".2f"),
                 "" if r.meets_limit else "remainder, above the limit",
             )
             for r in rows.itertuples()

@@ -3,11 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.report import html
 from tailwatt.report.charts import band, guide, line
 from tailwatt.report.view import MarketView
+
+
+def _flat_rate(segments: pd.DataFrame, rate: str) -> float:
+    rated = segments.dropna(subset=rate)
+    return np.average(rated[rate], weights=rated["energy_kwh"]) if len(rated) else np.nan
 
 
 def retail(view: MarketView) -> Iterator[Markup]:
@@ -16,17 +22,18 @@ def retail(view: MarketView) -> Iterator[Markup]:
         return
     curve, errors = (view.rows(table, "ORDER BY meters") for table in ("recruitment_curve", "group_errors"))
     first, limit, sizes = segments.iloc[0], segments["cv_limit_percent"].iloc[0], errors["meters"]
-    flat, later = (
-        np.average(segments[f"{period}rate_usd_per_mwh"], weights=segments["energy_kwh"]) for period in ("", "later_")
+    flat, later = (_flat_rate(segments, f"{period}rate_usd_per_mwh") for period in ("", "later_"))
+    outcome = (
+        "It has too few readings in the later months to test that rate."
+        if pd.isna(first.later_rate_usd_per_mwh)
+        else "In later months, which played no part in the choice, "
+        f"it cost ${first.later_rate_usd_per_mwh:.2f} against ${later:.2f}."
     )
     yield html.paragraph(
         f"{segments['meters'].sum():,} meters fall into {len(segments)} segments, and "
         f"{len(view.rows('cost_to_serve', 'AND set_aside NOTNULL')):,} "
         f"are set aside. The first costs ${first.rate_usd_per_mwh:.2f}/MWh "
-        f"against a flat rate of ${flat:.2f}. In later months, "
-        "which played no part in the choice, it cost "
-        f"${first.later_rate_usd_per_mwh:.2f} against ${later:.2f}. A flat rate would "
-        "move "
+        f"against a flat rate of ${flat:.2f}. {outcome} A flat rate would move "
         f"{html.dollars(segments['cross_subsidy_usd'].clip(lower=0).sum())} from the cheap segments to the dear ones."
     )
     ends = [1, sizes.max()]
