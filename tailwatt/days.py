@@ -67,3 +67,8 @@ def on_days(frame: pd.DataFrame, first: date, last: date, timezone: str) -> pd.D
     """The rows whose `interval_start` falls on the local days from `first` to `last`."""
     starts = frame["interval_start"]
     return frame[(starts >= day_start(first, timezone)) & (starts < day_start(last + DAY, timezone))]
+
+
+def hours_apart(hours: np.ndarray, hour: int | np.ndarray) -> np.ndarray:
+    """The distance between clock hours, the short way round."""
+    return np.abs((hours - hour + 12) % 24 - 12)

@@ -5,11 +5,10 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
-from tailwatt.days import HOUR, clock
+from tailwatt.days import HOUR, clock, hours_apart
 from tailwatt.forecast.distribution import LEVELS, Distribution
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.model import OUTCOME_COLUMNS, RT_PRICE
-from tailwatt.forecast.staged import hours_apart
 from tailwatt.settings.forecast import CalibrationSettings
 
 _SCORES = ndtri(LEVELS)

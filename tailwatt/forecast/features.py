@@ -9,7 +9,9 @@ import pandas as pd
 from tailwatt.days import HOUR, clock, on_clock
 from tailwatt.forecast.calendar import is_holiday
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.model import OUTCOME_COLUMNS
+from tailwatt.forecast.model import DA_PRICE, OUTCOME_COLUMNS
+from tailwatt.forecast.regressors import from_model_scale, to_model_scale
+from tailwatt.forecast.supply_curve import recent_price_at
 from tailwatt.frames import pack, unpack
 
 OBSERVED = {"load": "load_mw", "da": "da_usd_per_mwh", "rt": "rt_usd_per_mwh", "temperature": "temperature_c"}
@@ -87,6 +89,14 @@ def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarr
     return {f"{name}{key}": column for key, column in columns.items()}
 
 
+def _price_at(loads: np.ndarray, prices: np.ndarray, grid: _Grid) -> np.ndarray:
+    """The day-ahead price that each delivery hour's forecast load has lately fetched."""
+    scaled, newest = to_model_scale(DA_PRICE, prices.ravel()), grid.newest("da_usd_per_mwh")
+    return from_model_scale(
+        DA_PRICE, recent_price_at(loads[grid.day, grid.hour], grid.hour, newest, loads.ravel(), scaled)
+    )
+
+
 def _calendar(days: pd.DatetimeIndex, country: str) -> dict[str, np.ndarray]:
     def major(offset: int) -> np.ndarray:
         return is_holiday(days + pd.Timedelta(days=offset), country, major=True)
@@ -116,6 +126,8 @@ def operational_features(
     columns |= _recent("spread", spread, grid, np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh")))
     for name, column in unpack(hours["forecast_inputs"]).items():
         columns |= _announced(name, grid.lay_out(column), grid)
+        if "load" in name:
+            columns[f"{name}:price"] = _price_at(grid.lay_out(column), grid.lay_out(hours["da_usd_per_mwh"]), grid)
     outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]
     return outcomes.assign(features=pack(pd.DataFrame(columns))).reset_index()
 

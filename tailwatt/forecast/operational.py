@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatt.days import clock
+from tailwatt.days import clock, hours_apart
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.knowledge import Knowledge
@@ -20,7 +20,7 @@ from tailwatt.forecast.regressors import (
     rt_price_design,
     to_model_scale,
 )
-from tailwatt.forecast.staged import HourModel, Prediction, fit_staged, hours_apart, predict
+from tailwatt.forecast.staged import HourModel, Prediction, fit_staged, predict
 from tailwatt.frames import unpack
 from tailwatt.settings.forecast import OperationalSettings
 
@@ -162,7 +162,7 @@ def fit_operational(
                 notes.append(_too_little(f"{target} forecast", _NEEDS[target]))
             return np.full(len(rows), np.nan)
         # Real-time prices are too noisy, and peak days too rare, for one clock hour to learn from alone.
-        pooling = (5, 25.0) if target == RT_PRICE else (3, 3.0) if target == DA_PRICE and informed else (0, 1.0)
+        pooling = (5, 25.0) if target == RT_PRICE else (3, 10.0) if target == DA_PRICE and informed else (0, 1.0)
         hourly[target, informed], centres = fit_staged(design, values, hours, weights * rows, settings, *pooling)
         return centres
 

@@ -14,7 +14,7 @@ from tailwatt.forecast.model import DA_PRICE, LOAD
 PRICE_SCALE_USD_PER_MWH = 15.0
 
 # (name, side, knee in standard deviations, power)
-_BENDS = (("low", -1, -1, 1), ("high", 1, 1, 1), ("square", 1, 0, 2), ("cube", 1, 0, 3))
+_BENDS = (("low", -1, -1, 1), ("high", 1, 1, 1), ("square", 1, 0, 2))
 
 Columns = dict[str, np.ndarray]
 InputScales = Mapping[str, tuple[float, float]]
@@ -54,7 +54,7 @@ class Design:
     centre: Columns
     """What moves the distribution."""
     spread: Columns
-    """What widens or skews it."""
+    """What widens it."""
 
 
 def _season(f: Features) -> Columns:
@@ -98,10 +98,6 @@ def _inputs(f: Features, scales: InputScales) -> tuple[Columns, Columns]:
             bent = {key: np.maximum(side * (value - knee), 0) ** power for key, value in z.items()}
             changes[f":{label}"] = bent[""] - bent[":1"]
             changes[f":{label}_max"] = bent[":max"] - bent[":max_1"]
-            if power > 1:
-                changes[f":{label}_level"] = bent[""]
-                changes[f":{label}_week"] = bent[""] - bent[":week"]
-                changes[f":{label}_2"] = bent[":1"] - bent[":2"]
         centre |= {name + key: value for key, value in changes.items()}
         spread |= {f"{name}:change": np.abs(changes[":1"]), f"{name}:high": np.maximum(z[":max"] - 1, 0)}
     return centre, spread
@@ -187,6 +183,11 @@ def da_price_design(f: Features, scales: InputScales) -> Design:
         # A price that has run up falls faster when the load eases.
         inputs[f"{name}:relief"] = np.minimum(inputs[f"{name}:1"], 0) * np.maximum(spread["da_above_month"], 0)
         inputs[f"{name}:winter"] = inputs[f"{name}:1"] * centre["winter"]
+        inputs[f"{name}:price"] = to_model_scale(DA_PRICE, f[f"{name}:price"]) - anchor
+        # Near peak load, yesterday's price counts for more or less than it does on other days.
+        for day in (":max", ":max_1"):
+            peak = np.maximum((f[name + day] - scales[name][0]) / scales[name][1] - 1, 0)
+            inputs |= {f"{name}{day}:{lag}": peak * centre[lag] for lag in ("da_1", "da_2", "da_week", "da_month")}
         input_spread |= {key: inputs[key] for key in (name, f"{name}:1")}
     return Design(anchor, centre | inputs, spread | input_spread)
 
@@ -234,9 +235,14 @@ def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray
     centre |= {
         f"{name}_early": centre[name] * np.exp(-f["hour"] / 8) for name in ("spread_now", "spread_mean", "rt_now")
     }
+    # A spike in the last day says no more of tomorrow than a lesser rise does.
+    spiky = ("rt_now", "rt_now_early", "rt_early", "rt_1", "rt_min", "rt_mean", "rt_max")
+    centre |= {name: np.arcsinh(5 * centre[name]) for name in spiky}
     spread = {
         **_season(f),
-        **{name: centre[name] for name in ("da_level", "da_above_month", "load_surprise", "load_above_mean_week")},
+        **{name: centre[name] for name in ("day_off", "da_level", "da_above_month", "da_above_mean", "da_low")},
+        **{f"load_{name}": centre[f"load_{name}"] for name in ("surprise", "surprise_up", "high")},
+        **{f"load_above_{name}": centre[f"load_above_{name}"] for name in ("mean_week", "month")},
         "da_unusual": np.abs(centre["da_above_week"]),
         "spread_volatility": _volatility(f["spread_change"], f["da_week"]),
         "spread_range": _volatility(f["spread_max"] - f["spread_min"], f["da_mean"]),

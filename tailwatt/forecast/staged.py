@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from tailwatt.days import hours_apart
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.model import QuantileModel, describe_fit
 from tailwatt.forecast.regressors import Design
@@ -24,34 +25,47 @@ from tailwatt.settings.forecast import OperationalSettings
 # Evenly spaced in normal scores, so that the intercept penalty leaves a normal distribution alone.
 FITTED_LEVELS = np.round(ndtr(np.linspace(ndtri(0.01), ndtri(0.99), 21)), 12)
 _CENTRE_LIMIT, _SPREAD_LIMIT = 12.0, 4.0
+_WIDTH_REACH = 3
+
+
+@dataclass(frozen=True)
+class _Linear:
+    """A linear function of standardised regressors."""
+
+    scaling: Scaling
+    coefficients: np.ndarray
+    """The intercept first."""
+
+    def at(self, stack: Stack, rows: np.ndarray, limit: float) -> np.ndarray:
+        return self.coefficients[0] + self.scaling.matrix(stack, rows, limit) @ self.coefficients[1:]
+
+    def to_row(self, prefix: str) -> dict[str, Any]:
+        values = vars(self.scaling) | {"coefficients": self.coefficients}
+        return {f"{prefix}_{name}": value for name, value in values.items()}
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any], prefix: str) -> "_Linear":
+        means, deviations, slopes = (np.array(row[f"{prefix}_{x}"]) for x in ("means", "deviations", "coefficients"))
+        return cls(Scaling(row[f"{prefix}_regressors"], means, deviations), slopes)
 
 
 @dataclass(frozen=True)
 class HourModel:
-    centre_scaling: Scaling
-    centre: np.ndarray
-    spread_scaling: Scaling
-    log_width: np.ndarray
+    centre: _Linear
+    log_width: _Linear
+    shape_scaling: Scaling
     shape: QuantileModel
 
     def to_row(self) -> dict[str, Any]:
-        return self.shape.to_row() | {
-            "centre_regressors": self.centre_scaling.regressors,
-            "centre_means": self.centre_scaling.means,
-            "centre_deviations": self.centre_scaling.deviations,
-            "centre_coefficients": self.centre,
-            "regressor_means": self.spread_scaling.means,
-            "regressor_deviations": self.spread_scaling.deviations,
-            "log_width_coefficients": self.log_width,
-        }
+        scaling = {"regressor_means": self.shape_scaling.means, "regressor_deviations": self.shape_scaling.deviations}
+        return self.shape.to_row() | scaling | self.centre.to_row("centre") | self.log_width.to_row("log_width")
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "HourModel":
         return cls(
-            Scaling(row["centre_regressors"], np.array(row["centre_means"]), np.array(row["centre_deviations"])),
-            np.array(row["centre_coefficients"]),
+            _Linear.from_row(row, "centre"),
+            _Linear.from_row(row, "log_width"),
             Scaling(row["regressors"], np.array(row["regressor_means"]), np.array(row["regressor_deviations"])),
-            np.array(row["log_width_coefficients"]),
             QuantileModel.from_row(row),
         )
 
@@ -66,8 +80,9 @@ class Prediction:
     """Whether the row's quantiles had to be sorted."""
 
 
-def hours_apart(hours: np.ndarray, hour: int) -> np.ndarray:
-    return np.abs((hours - hour + 12) % 24 - 12)
+def _shapers(move: np.ndarray, width: np.ndarray) -> Stack:
+    """What may skew the error. The quantile regression does not shrink its slopes, so more than two would overfit."""
+    return Stack({"log_width": np.log(width), "move": move / width})
 
 
 def fit_staged(
@@ -85,45 +100,43 @@ def fit_staged(
     the setting.
     """
     movers, wideners, clock_hours = Stack(design.centre), Stack(design.spread), np.arange(24)
-    used, errors = weights > 0, np.full(len(target), np.nan)
-    centres: list[tuple[Scaling, np.ndarray]] = []
+    used, change = weights > 0, target - design.anchor
+    errors, width = np.full((2, len(target)), np.nan)
+
+    def near(hour: int, reach: int) -> np.ndarray:
+        return np.flatnonzero(used & (hours_apart(clock_hours, hour) <= reach)[hours])
+
+    centres, log_widths = [], []
     for hour in range(24):
-        rows = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= centre_reach)[hours])
-        scaling = Scaling.of(movers, rows)
-        coefficients, left_out = fit_centre(
+        scaling = Scaling.of(movers, rows := near(hour, centre_reach))
+        coefficients, errors[near(hour, 0)] = fit_centre(
             scaling.matrix(movers, rows, _CENTRE_LIMIT),
-            (target - design.anchor)[rows],
+            change[rows],
             weights[rows],
             settings.centre_penalty * penalty_factor,
             hours[rows] == hour,
         )
-        errors[rows[hours[rows] == hour]] = left_out
-        centres.append((scaling, coefficients))
+        centres.append(_Linear(scaling, coefficients))
+    for hour in range(24):
+        scaling = Scaling.of(wideners, rows := near(hour, _WIDTH_REACH))
+        matrix = scaling.matrix(wideners, rows, _SPREAD_LIMIT)
+        log_widths.append(_Linear(scaling, fit_width(matrix, errors[rows], weights[rows], settings.width_penalty)))
+        width[near(hour, 0)] = np.exp(log_widths[hour].at(wideners, near(hour, 0), _SPREAD_LIMIT))
+    shapers, standard = _shapers(change - errors, width), errors / width
 
     def fit_block(block: np.ndarray) -> list[HourModel]:
-        """Three hours share the errors' shape, and each has its own width."""
-        rows = np.flatnonzero(used & np.isin(hours, block))
-        scaling = Scaling.of(wideners, rows)
-        matrix, widths = scaling.matrix(wideners, rows, _SPREAD_LIMIT), np.empty((len(block), len(scaling.means) + 1))
-        for place, hour in enumerate(block):
-            near = np.flatnonzero(used & (hours_apart(clock_hours, hour) <= 1)[hours])
-            widths[place] = fit_width(
-                scaling.matrix(wideners, near, _SPREAD_LIMIT), errors[near], weights[near], settings.width_penalty
-            )
-        own = widths[hours[rows] - block[0]]
-        standard = errors[rows] / np.exp(own[:, 0] + (matrix * own[:, 1:]).sum(axis=1))
+        """Three hours share the errors' shape."""
+        scaling = Scaling.of(shapers, rows := np.flatnonzero(used & np.isin(hours, block)))
+        matrix = scaling.matrix(shapers, rows, _SPREAD_LIMIT)
         fit = fit_quantiles(
             matrix,
-            standard,
+            standard[rows],
             FITTED_LEVELS,
             slope_penalty=settings.slope_penalty,
             intercept_penalty=settings.intercept_penalty,
         )
-        shape = describe_fit(fit, scaling.regressors, matrix, standard)
-        return [
-            HourModel(centres[hour][0], centres[hour][1], scaling, width, shape)
-            for hour, width in zip(block, widths, strict=True)
-        ]
+        shape = describe_fit(fit, scaling.regressors, matrix, standard[rows])
+        return [HourModel(centres[hour], log_widths[hour], scaling, shape) for hour in block]
 
     blocks = parallel_map(fit_block, clock_hours.reshape(-1, 3))
     return _pool_tails([model for block in blocks for model in block]), target - errors
@@ -145,10 +158,10 @@ def predict(models: list[HourModel], design: Design, hours: np.ndarray) -> Predi
     planes = np.full((len(hours), len(FITTED_LEVELS)), np.nan)
     for hour, model in enumerate(models):
         rows = np.flatnonzero(hours == hour)
-        moves = model.centre_scaling.matrix(movers, rows, _CENTRE_LIMIT) @ model.centre[1:]
-        centre[rows] = design.anchor[rows] + model.centre[0] + moves
-        matrix = model.spread_scaling.matrix(wideners, rows, _SPREAD_LIMIT)
-        width = np.exp(model.log_width[0] + matrix @ model.log_width[1:])
+        move = model.centre.at(movers, rows, _CENTRE_LIMIT)
+        width = np.exp(model.log_width.at(wideners, rows, _SPREAD_LIMIT))
+        centre[rows] = design.anchor[rows] + move
+        matrix = model.shape_scaling.matrix(_shapers(move, width), np.arange(len(rows)), _SPREAD_LIMIT)
         planes[rows] = centre[rows, None] + width[:, None] * model.shape.planes(matrix)
         left[rows], right[rows] = model.shape.left_tail_rate / width, model.shape.right_tail_rate / width
     crossed = np.diff(planes, axis=1).min(axis=1) < 0

@@ -14,7 +14,9 @@ from tailwatt.forecast.regressors import from_model_scale
 _BAND_EDGES = np.array([0, 0.03, 0.12, 0.27, 0.45, 0.63, 0.78, 0.89, 0.96, 0.99, 1])
 _LOADS, _PRICES = 15, 20
 _LOAD_SCORES = -_LOADS * np.diff(np.exp(-0.5 * ndtri(np.linspace(0, 1, _LOADS + 1)) ** 2)) / np.sqrt(2 * np.pi)
-_NODES = [0, _LOADS // 2, _LOADS - 1]
+# The price model is asked at three loads. Price is convex in load, so straight lines between them would overstate it.
+_NODES = [1, _LOADS // 2, _LOADS - 2]
+_THROUGH_NODES = np.vander(_LOAD_SCORES, 3) @ np.linalg.inv(np.vander(_LOAD_SCORES[_NODES]))
 # Each real-time price is the mean of a twentieth of the distribution, so the spikes are all in the last one.
 _SLICES = np.concatenate([np.linspace(0, 0.99, 100), [0.995, 0.998, 0.9995, 0.9999, 1]])
 _SLICE_LEVELS = (_SLICES[1:] + _SLICES[:-1]) / 2
@@ -60,12 +62,11 @@ def scenarios(forecaster: Forecaster, price_cap: float) -> Scenarios:
     )
     slices = recalibrate(fitted.distribution, forecaster.levels[RT_PRICE][rows]).quantile(_SLICE_LEVELS)
     at_nodes = np.clip(from_model_scale(RT_PRICE, slices), -price_cap, price_cap) @ _SLICE_MEANS
-    between = np.column_stack([np.interp(_LOAD_SCORES, _LOAD_SCORES[_NODES], unit) for unit in np.eye(len(_NODES))])
     return Scenarios(
         np.diff(_BAND_EDGES),
         np.column_stack([tops, np.full(hours, price_cap)]),
         da_prices,
         np.exp(log_loads),
-        between @ at_nodes.reshape(hours, bands, len(_NODES), _PRICES),
+        np.sort(_THROUGH_NODES @ at_nodes.reshape(hours, bands, len(_NODES), _PRICES)).clip(-price_cap, price_cap),
         np.exp(load.distribution.quantile(np.array([0.5]))[:, 0]),
     )

@@ -61,7 +61,7 @@ class OperationalSettings(Section):
     """A training day counts exp(this × the cosine of its distance in the year from the month)."""
     centre_penalty: PositiveFloat = 30.0
     """Ridge penalty on the standardised slopes of the distribution's centre."""
-    width_penalty: PositiveFloat = 200.0
+    width_penalty: PositiveFloat = 800.0
     """Ridge penalty on those of its log width."""
     slope_penalty: NonNegativeFloat = 3e4
     """Penalty on the change in the quantile regression's slopes from level to level."""

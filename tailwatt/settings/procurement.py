@@ -26,7 +26,7 @@ class SettlementSettings(Section):
 class BiddingSettings(Section):
     """How bid curves are chosen."""
 
-    risk_aversion: NonNegativeFloat = 0.12
+    risk_aversion: NonNegativeFloat = 0.08
     """`hedged` minimises expected cost plus this times the CVaR (worst 5%) of cost above `perfect_load`."""
     floor_share: NonNegativeFloat = 0.0
     """The least to buy ahead, as a share of the median load forecast."""

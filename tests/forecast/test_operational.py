@@ -14,6 +14,7 @@ from tailwatt.forecast.calibration import calibrated_levels
 from tailwatt.forecast.distribution import LEVELS
 from tailwatt.forecast.features import late_inputs, operational_features
 from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.supply_curve import recent_price_at
 from tailwatt.frames import pack, unpack
 from tailwatt.settings.forecast import CalibrationSettings
 from tailwatt.settings.markets import MarketSettings
@@ -55,6 +56,17 @@ def test_late_hours_fall_back_on_the_day_before_and_are_reported(hours):
     assert unpack(rows["features"])["load_now"][0] == hours.loc["2023-06-13 12:00Z", "load_mw"]
     assert "newest 3 hours of load_mw" in late_inputs(rows)[0]
     assert "load_forecast_mw is missing for 24 hours" in late_inputs(rows)[1]
+
+
+def test_recent_price_follows_the_newest_supply_curve_through_gaps():
+    loads = np.random.default_rng(5).uniform(80, 120, 24 * 30)
+    prices = np.where(np.arange(len(loads)) < 24 * 20, 5 + 0.1 * loads, 0.5 * loads - 20)
+    loads[::7], prices[::5] = np.nan, np.nan
+    asked, hours = np.array([85.0, 100.0, 125.0]), np.array([3, 12, 18])
+    for days, expected in ((20, 5 + 0.1 * asked), (30, 0.5 * asked - 20)):
+        found = recent_price_at(asked, hours, np.full(3, 24 * days - 1), loads, prices)
+        assert found == pytest.approx(expected, rel=2e-3)
+    assert np.isnan(recent_price_at(asked, hours, np.full(3, 700), loads, np.full_like(prices, np.nan))).all()
 
 
 def test_left_out_errors_match_refitting_without_the_row(monkeypatch):
