@@ -7,7 +7,7 @@ import pandas as pd
 from assets.ingest import MARKET_HOURS
 from assets.step import Check, Inputs, Need, Scope, Step, all_months
 from tailwatt.days import add_months, month_of
-from tailwatt.hedging.outcomes import Outcomes
+from tailwatt.hedging.outcomes import Outcomes, breaks_limit
 from tailwatt.hedging.prices import PriceModel, price_check
 from tailwatt.hedging.simulation import stage_outcomes
 from tailwatt.hedging.studies import run_studies
@@ -78,7 +78,7 @@ def _policies(inputs: Inputs) -> tuple[pd.DataFrame, ...]:
 
 def _within_limit(summary: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     rows = summary[summary["policy"] == "adp"]
-    broken = rows.loc[rows["worst_cvar_usd"] > rows["limit_usd"] + 0.05 * rows["limit_usd"].abs(), "study"]
+    broken = rows.loc[breaks_limit(rows), "study"]
     verdict = f"is broken in {', '.join(broken)}" if len(broken) else "holds in every study"
     return broken.empty, f"On fresh paths the hedge's CVaR limit {verdict}"
 

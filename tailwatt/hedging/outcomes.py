@@ -116,3 +116,8 @@ class Risk:
     def safe(self) -> np.ndarray:
         """What the CVaR is very unlikely to exceed on other paths."""
         return self.cvar + _SAFETY * self.standard_error
+
+
+def breaks_limit(results: pd.DataFrame) -> pd.Series:
+    """For rows of `hedge_summary` or `hedge_frontier`, with a twentieth of the limit allowed for sampling error."""
+    return results["worst_cvar_usd"] > results["limit_usd"] + results["limit_usd"].abs() / 20

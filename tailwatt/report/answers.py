@@ -77,7 +77,8 @@ def _saving(view: MarketView) -> Answer:
     )
     if bid.policy not in rows.index:
         return [view.missing("backtest of the operational model", "backtest_hours", "procurement")], True
-    own, (start, end) = rows.loc[bid.policy], view.market.window
+    settled = view.rows("(SELECT DISTINCT market, interval_start FROM backtest_hours)", "ORDER BY interval_start")
+    own, (start, end) = rows.loc[bid.policy], view.local(settled["interval_start"]).date[[0, -1]]
     unclear = own.saving_low_percent <= 0 <= own.saving_high_percent
     return [
         f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {abs(own.saving_percent):.2f}% "

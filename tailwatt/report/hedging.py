@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from tailwatt.hedging.outcomes import breaks_limit
 from tailwatt.report import html
 from tailwatt.report.charts import bars, chart, guide, line
 from tailwatt.report.html import dollars
@@ -74,16 +75,13 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
             True,
         ),
     ]
-    if frontier["limit_usd"].nunique() > 1:
+    if (met := frontier[~breaks_limit(frontier)])["limit_usd"].nunique() > 1:
         traces = [
             line(policy, of["limit_usd"], of["expected_profit_usd"], style, "lines+markers")
-            for style, (policy, of) in enumerate(frontier.groupby("policy"))
+            for style, (policy, of) in enumerate(met.groupby("policy"))
         ]
-        figures.append(
-            chart(
-                "Frontier", "What a tighter limit costs.", traces, "Monthly CVaR limit ($)", "Expected profit ($)", True
-            )
-        )
+        reading = "What a tighter limit costs." + " Limits that were not met are left out." * (len(met) < len(frontier))
+        figures.append(chart("Frontier", reading, traces, "Monthly CVaR limit ($)", "Expected profit ($)", True))
     yield html.grid(figures)
 
 
