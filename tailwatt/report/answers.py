@@ -43,6 +43,11 @@ def _bid(view: MarketView) -> Answer:
     return [*text, *[caveats] * bool(caveats)], old or bool(caveats)
 
 
+def _span(shares: pd.Series) -> str:
+    low, high = f"{shares.min():.0%}", f"{shares.max():.0%}"
+    return low if low == high else f"{low} to {high}"
+
+
 def _trust(view: MarketView) -> Answer:
     scores, tests = (view.rows(table, "AND model = ?", view.model) for table in ("scores", "chi_square"))
     if scores.empty:
@@ -65,8 +70,8 @@ def _trust(view: MarketView) -> Answer:
         len(tests) > 0
     )
     return [
-        f"{verdict} {calibration}Ranges meant to hold 90% of outcomes held {held.min():.0f}% to {held.max():.0f}%. "
-        f"Errors were {gains.min():.0%} to {gains.max():.0%} smaller than a seasonal-naive forecast's."
+        f"{verdict} {calibration}Ranges meant to hold 90% of outcomes held {_span(held / 100)}. "
+        f"Errors were {_span(gains)} smaller than a seasonal-naive forecast's."
     ], any(doubts.values())
 
 

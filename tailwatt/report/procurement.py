@@ -75,10 +75,8 @@ def _frontier(view: MarketView) -> Iterator[Markup]:
             line(name, rows["tail_risk_usd"], rows["saving_percent"], style, "lines+markers")
             for style, (name, rows) in enumerate(points.groupby("settlement", sort=False))
         ]
-        reading = "Each point is one degree of risk aversion."
-        yield view.chart(
-            "Saving against risk", reading, traces, "Mean excess cost of the worst 5% of days ($)", "Saving (%)"
-        )
+        reading = "One point for each risk aversion. Tail risk is the mean excess cost of the worst 5% of days."
+        yield view.chart("Saving against risk", reading, traces, "Tail risk ($ a day)", "Saving (%)")
 
 
 def _reserves(view: MarketView) -> Iterator[Markup]:
