@@ -162,7 +162,7 @@ def fit_operational(
                 notes.append(_too_little(f"{target} forecast", _NEEDS[target]))
             return np.full(len(rows), np.nan)
         # Real-time prices are too noisy, and peak days too rare, for one clock hour to learn from alone.
-        pooling = (5, 25.0) if target == RT_PRICE else (3, 10.0) if target == DA_PRICE and informed else (0, 1.0)
+        pooling = (5, 25.0) if target == RT_PRICE else (3, 20.0) if target == DA_PRICE and informed else (0, 1.0)
         hourly[target, informed], centres = fit_staged(design, values, hours, weights * rows, settings, *pooling)
         return centres
 

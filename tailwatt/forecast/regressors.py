@@ -55,6 +55,8 @@ class Design:
     """What moves the distribution."""
     spread: Columns
     """What widens it."""
+    leading: frozenset[str] = frozenset()
+    """The regressors in `centre` that are known to matter, and so are shrunk least."""
 
 
 def _season(f: Features) -> Columns:
@@ -189,7 +191,8 @@ def da_price_design(f: Features, scales: InputScales) -> Design:
             peak = np.maximum((f[name + day] - scales[name][0]) / scales[name][1] - 1, 0)
             inputs |= {f"{name}{day}:{lag}": peak * centre[lag] for lag in ("da_1", "da_2", "da_week", "da_month")}
         input_spread |= {key: inputs[key] for key in (name, f"{name}:1")}
-    return Design(anchor, centre | inputs, spread | input_spread)
+    leading = frozenset(name + key for name in scales for key in ("", ":1", ":2", ":week", ":mean", ":max", ":price"))
+    return Design(anchor, centre | inputs, spread | input_spread, leading)
 
 
 def _volatility(change: np.ndarray, level: np.ndarray) -> np.ndarray:

@@ -66,12 +66,14 @@ class Scaling:
         return _standardised(stack.values, rows, columns, self.means, 1 / self.deviations, limit)
 
 
-def _with_intercept(design: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
-    return np.column_stack([np.ones(len(design)), design]), np.diag([0.0] + [penalty] * design.shape[1])
+def _with_intercept(design: np.ndarray, penalty: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`penalty` is one for all the columns, or one for each."""
+    penalties = np.append(0.0, np.broadcast_to(penalty, design.shape[1]))
+    return np.column_stack([np.ones(len(design)), design]), np.diag(penalties)
 
 
 def fit_centre(
-    design: np.ndarray, target: np.ndarray, weights: np.ndarray, penalty: float, scored: np.ndarray
+    design: np.ndarray, target: np.ndarray, weights: np.ndarray, penalty: float | np.ndarray, scored: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Huber ridge regression: the coefficients, intercept first, and each `scored` row's error had it been left out."""
     matrix, shrinkage = _with_intercept(design, penalty)

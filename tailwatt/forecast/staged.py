@@ -97,7 +97,7 @@ def fit_staged(
     """The models, and each row's centre had it been left out. Only rows with a positive weight are fitted.
 
     The centre also takes the rows up to `centre_reach` clock hours away, and its penalty is `penalty_factor` times
-    the setting.
+    the setting, except on the design's leading regressors.
     """
     movers, wideners, clock_hours = Stack(design.centre), Stack(design.spread), np.arange(24)
     used, change = weights > 0, target - design.anchor
@@ -109,11 +109,12 @@ def fit_staged(
     centres, log_widths = [], []
     for hour in range(24):
         scaling = Scaling.of(movers, rows := near(hour, centre_reach))
+        factors = np.array([1.0 if name in design.leading else penalty_factor for name in scaling.regressors])
         coefficients, errors[near(hour, 0)] = fit_centre(
             scaling.matrix(movers, rows, _CENTRE_LIMIT),
             change[rows],
             weights[rows],
-            settings.centre_penalty * penalty_factor,
+            settings.centre_penalty * factors,
             hours[rows] == hour,
         )
         centres.append(_Linear(scaling, coefficients))

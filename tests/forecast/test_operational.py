@@ -74,10 +74,10 @@ def test_left_out_errors_match_refitting_without_the_row(monkeypatch):
     rng = np.random.default_rng(0)
     design, target = rng.normal(size=(30, 4)), rng.normal(size=30)
     matrix = sm.add_constant(design)
-    refit = np.linalg.solve(matrix[1:].T @ matrix[1:] + np.diag([0, 3, 3, 3, 3]), matrix[1:].T @ target[1:])
-    assert ridge.fit_centre(design, target, np.ones(30), 3, np.arange(30) == 0)[1][0] == pytest.approx(
-        target[0] - matrix[0] @ refit
-    )
+    refit = np.linalg.solve(matrix[1:].T @ matrix[1:] + np.diag([0, 3, 1, 9, 3]), matrix[1:].T @ target[1:])
+    assert ridge.fit_centre(design, target, np.ones(30), np.array([3, 1, 9, 3]), np.arange(30) == 0)[1][
+        0
+    ] == pytest.approx(target[0] - matrix[0] @ refit)
 
 
 def test_width_recovers_a_known_log_linear_spread():
