@@ -5,7 +5,7 @@
 With a market that the `paper` model has been run on, its real hourly and pooled problems replace the simulated ones.
 Only cvxpy solves the same joint problem. The others fit each level alone, which is easier, so compare our
 unsmoothed objective with theirs.
- Each solver runs in a process of its own, for its peak memory (on Linux); times leave out start-up.
+Each solver runs in a process of its own, for its peak memory (on Linux); times leave out start-up.
 """
 
 import argparse
