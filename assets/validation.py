@@ -21,9 +21,8 @@ def _calibrated(tests: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
 
 def _covering(coverage: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     tests = coverage[coverage["interval_percent"] == 90].groupby("target")
-    failures = tests["kupiec_p_value"].agg(lambda p_values: (p_values < 0.01).sum())
     shares = ", ".join(f"{share:.0f}% of {target}" for target, share in tests["covered_percent"].mean().items())
-    failing = failures[failures > validation.FAILURES_BY_CHANCE]
+    failing = validation.miscovered_hours(coverage)
     hours = "".join(f"; for {target}, {count} hours of the day fail Kupiec's test" for target, count in failing.items())
     return failing.empty, f"90% intervals held {shares}{hours}"
 

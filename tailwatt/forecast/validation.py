@@ -10,10 +10,17 @@ from tailwatt.forecast.distribution import LEVELS
 from tailwatt.forecast.model import LOAD, RT_PRICE
 
 CRITICAL_VALUE = float(chdtri(99, 0.01))
-# Below about one observation a cell the test has next to no power, and a pass says little.
 # A perfect model passes at least 22 of 24 tests at the 99% level 99.8% of the time.
 FAILURES_BY_CHANCE = 2
+# Below about one observation a cell the test has next to no power, and a pass says little.
 POWERFUL_OBSERVATIONS = 100
+
+
+def miscovered_hours(coverage: pd.DataFrame) -> pd.Series:
+    """By target, how many hours' 90% intervals fail Kupiec's test, where that is more than chance explains."""
+    tests = coverage[coverage["interval_percent"] == 90]
+    failures = (tests["kupiec_p_value"] < 0.01).groupby(tests["target"]).sum()
+    return failures[failures > FAILURES_BY_CHANCE]
 
 
 def cell_counts(load_pits: np.ndarray, price_pits: np.ndarray) -> np.ndarray:

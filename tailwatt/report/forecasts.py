@@ -3,14 +3,24 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.frames import to_matrix
 from tailwatt.report import html
-from tailwatt.report.charts import band, guide, heatmap, line
+from tailwatt.report.charts import Trace, band, guide, heatmap, line
 from tailwatt.report.view import TARGETS, UNITS, MarketView
 
 _FAN_HOURS = 24 * 7
+
+
+def _fan(view: MarketView, rows: pd.DataFrame) -> list[Trace]:
+    hours, levels = view.local(rows["interval_start"]), to_matrix(rows["quantiles"]).T
+    return [
+        *band("98%", hours, levels[0], levels[98], 0.13),
+        *band("80%", hours, levels[9], levels[89], 0.25),
+        line("median", hours, levels[49]) | {"legendgroup": "median"},
+    ]
 
 
 def _fans(view: MarketView) -> Iterator[Markup]:
@@ -22,12 +32,11 @@ def _fans(view: MarketView) -> Iterator[Markup]:
             target,
         )[::-1]
         if len(rows):
-            hours, levels = view.local(rows["interval_start"]), to_matrix(rows["quantiles"]).T
-            traces = [
-                *band("98%", hours, levels[0], levels[98], 0.13),
-                *band("80%", hours, levels[9], levels[89], 0.25),
-            ]
-            traces += [line("median", hours, levels[49]), line("actual", hours, rows["outcome"], 6, "markers")]
+            # Each unbroken run of hours is drawn alone, so that no band or line bridges a gap.
+            runs = rows.groupby((rows["interval_start"].diff() > pd.Timedelta(hours=1)).cumsum())
+            first, *later = (_fan(view, run) for _, run in runs)
+            traces = [*first, *(trace | {"showlegend": False} for fan in later for trace in fan)]
+            traces.append(line("actual", view.local(rows["interval_start"]), rows["outcome"], 6, "markers"))
             reading = "The newest week. Four in five outcomes should fall in the dark band."
             yield view.chart(name, reading, traces, "Local time", f"{name.split(',')[0]} ({UNITS[target]})")
 
@@ -88,10 +97,13 @@ def forecasts(view: MarketView) -> Iterator[Markup]:
     if (scores := view.rows("scores", "ORDER BY model, target")).empty:
         yield view.missing("tests", "scores", "validation")
         return
-    columns = {"model": ("Model", ""), "name": ("Forecast", ""), "unit": ("Unit", ""), "hours": ("Hours", ",")}
-    columns |= {
+    columns = {
+        "model": ("Model", ""),
+        "name": ("Forecast", ""),
         "pinball": ("Pinball loss", ",.2f"),
         "naive_pinball": ("Naive forecast's", ",.2f"),
         "crps": ("CRPS", ",.2f"),
+        "unit": ("Unit", ""),
+        "hours": ("Hours", ","),
     }
     yield html.table(scores.assign(name=scores["target"].map(TARGETS), unit=scores["target"].map(UNITS)), columns)

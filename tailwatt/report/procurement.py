@@ -66,6 +66,8 @@ def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
             line(name, costs.index, costs["ols"] - costs[name], i) for i, name in enumerate(_POLICIES) if name in costs
         ]
         reading = "Against ols, which buys a least-squares forecast. Higher is better."
+        if "optimal" in costs:
+            reading += " optimal is the paper model's order, which uses data that a bidder does not have yet."
         yield view.chart(f"Cumulative saving, {settlement}", reading, traces, "Delivery day", "Saving ($)")
 
 
@@ -98,6 +100,24 @@ def _reserves(view: MarketView) -> Iterator[Markup]:
         yield view.chart("Reserve needed", reading, traces, "Hour of the day (local)", "Reserve (% of forecast)")
 
 
+def _backtests(view: MarketView) -> Iterator[Markup]:
+    summary = view.rows("backtest_summary", "ORDER BY settlement DESC, model, saving_percent DESC")
+    columns = {
+        "policy": ("Policy", ""),
+        "model": ("Model", ""),
+        "saving_percent": ("Saving (%)", ".2f"),
+        "saving_low_percent": ("90% interval, from", ".2f"),
+        "saving_high_percent": ("to", ".2f"),
+        "tail_risk_usd": ("Tail risk ($/day)", ",.0f"),
+        "spot_share_percent": ("At spot (%)", ".0f"),
+    }
+    for settlement, rows in summary.groupby("settlement", sort=False):
+        yield html.heading(3, f"Backtest, {settlement}", view.market.simulated)
+        yield html.table(rows, columns)
+    if (summary["policy"] == "optimal").any():
+        yield html.paragraph(PAPER_CAUTION, "quiet")
+
+
 def procurement(view: MarketView) -> Iterator[Markup]:
     figures = [_bid_curves(view, view.bid)] if view.bid else []
     figures += [
@@ -113,21 +133,9 @@ def procurement(view: MarketView) -> Iterator[Markup]:
         columns = {"hour": ("Hour", ""), "load_p50": ("Load (MW)", ",.0f"), "da_price_p50": ("Price ($/MWh)", ".2f")}
         columns |= {"expected_cost_usd": ("Expected cost ($)", ",.0f"), "curve": ("Buy MW if price ≤ $/MWh", "")}
         yield html.folded("The bid, hour by hour", html.table(sheet, columns))
-    if len(summary := view.rows("backtest_summary", "ORDER BY settlement DESC, model, saving_percent DESC")):
-        columns = {
-            "settlement": ("Settlement", ""),
-            "model": ("Model", ""),
-            "policy": ("Policy", ""),
-            "saving_percent": ("Saving (%)", ".2f"),
-        }
-        columns |= {"saving_low_percent": ("90% interval, from", ".2f"), "saving_high_percent": ("to", ".2f")}
-        yield html.table(
-            summary,
-            columns | {"tail_risk_usd": ("Tail risk ($/day)", ",.0f"), "spot_share_percent": ("At spot (%)", ".0f")},
-        )
-        if (summary["policy"] == "optimal").any():
-            yield html.paragraph(PAPER_CAUTION, "quiet")
+    yield from _backtests(view)
     if len(reserves := view.rows("reserve_summary", "ORDER BY model, rule")):
+        yield html.heading(3, "Reserves", view.market.simulated)
         columns = {"model": ("Model", ""), "rule": ("Reserve", ""), "mean_reserve_percent": ("Mean (%)", ".1f")}
         yield html.table(
             reserves, columns | {"exceedances": ("Hours exceeded", ","), "expected_exceedances": ("Expected", ",.1f")}

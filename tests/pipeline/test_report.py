@@ -1,5 +1,9 @@
+import json
+import re
 import shutil
 
+import duckdb
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -63,9 +67,35 @@ def test_answers_quote_the_stored_saving_and_empty_parts_say_what_fills_them(eve
         "SELECT saving_percent FROM backtest_summary WHERE policy = 'hedged' AND settlement = 'two_settlement'"
     )
     assert f"hedged cost {abs(saving):.2f}% {'less' if saving > 0 else 'more'}" in text
+    risk = everything.value(
+        "SELECT tail_risk_usd FROM backtest_summary WHERE policy = 'ols' AND settlement = 'two_settlement'"
+    )
+    assert f"least-squares forecast risked ${risk:,.0f}," in text
     assert "Segments need meter readings" in text
     user("report")
     assert "tailwatt run --select dispatch" in (user.home / "report.html").read_text(encoding="utf-8")
+
+
+def report_after(user, change):
+    with duckdb.connect(user.home / "warehouse.duckdb") as connection:
+        connection.execute(change)
+    user("report")
+    return (user.home / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("failing_hours", "verdict"), [(2, "Yes, on the record"), (3, "With care: at some hours")])
+def test_trust_is_qualified_when_the_coverage_check_warns(built, user, failing_hours, verdict):
+    change = f"""UPDATE chi_square SET passed = true, observations = 365;
+        UPDATE coverage SET covered_percent = 90, kupiec_p_value = if(hour < {failing_hours}, 0.001, 0.5)"""
+    assert verdict in report_after(built.copy(user.home), change)
+
+
+def test_fan_does_not_bridge_a_gap(built, user):
+    gap = "DELETE FROM forecasts WHERE interval_start BETWEEN '2023-11-28 00:00Z' AND '2023-11-28 20:00Z'"
+    figure = re.search('<script type="application/json">(.*?)</script>', report_after(built.copy(user.home), gap))
+    lines = [trace for trace in json.loads(figure[1])["data"] if trace["mode"] == "lines"]
+    assert max(pd.to_datetime(trace["x"]).diff().max() for trace in lines) == pd.Timedelta(hours=1)
+    assert [trace.get("showlegend", True) for trace in lines if trace["name"] == "median"] == [True, False]
 
 
 def test_stored_hedge_answers_for_today_and_for_a_later_month(everything):
