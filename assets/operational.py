@@ -109,10 +109,11 @@ def forecaster(inputs: Inputs) -> Forecaster:
 FORECASTS = Step(
     (tables.FORECASTS,),
     "models",
-    lambda inputs: forecaster(inputs).forecasts(),
+    lambda inputs: forecaster(inputs).forecasts(inputs.settings.markets.price_cap_usd_per_mwh),
     FORECASTER,
     model="operational",
     monthly=True,
+    settings=("markets",),
     headline=forecast_headline,
 )
 

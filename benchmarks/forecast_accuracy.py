@@ -5,6 +5,7 @@
 
 LightGBM is untuned. It is refitted each month on the same rows, gets every stored feature and every regressor that
 we derive from them, predicts the same anchored target at eleven levels, and is interpolated to 99 in normal scores.
+Its prices are bounded as ours are.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from scipy.special import ndtri
 
 from tailwatt.days import month_end, on_days
 from tailwatt.forecast.distribution import LEVELS, pinball
+from tailwatt.forecast.forecaster import within_cap
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.model import LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.forecast.operational import OperationalModel, features_of, outcomes
@@ -75,6 +77,8 @@ def main():
             train = knowledge.is_known(OUTCOME_COLUMNS[target], hours, month) & np.isfinite(change)
             test = hours.isin(ours["interval_start"]).to_numpy()
             theirs = from_model_scale(target, anchor[test, None] + peer_quantiles(matrix, change, train, test))
+            if target == RT_PRICE:
+                theirs = within_cap(theirs, settings.markets.price_cap_usd_per_mwh)
             outcome = ours["outcome"].to_numpy()
             both = {"tailwatt": pinball(to_matrix(ours["quantiles"]), outcome), "lightgbm": pinball(theirs, outcome)}
             losses.append(pd.DataFrame(both).assign(target=target))

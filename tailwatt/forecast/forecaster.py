@@ -6,11 +6,21 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.forecast.calibration import recalibrate
-from tailwatt.forecast.model import OUTCOME_COLUMNS
+from tailwatt.forecast.model import LOAD, OUTCOME_COLUMNS
 from tailwatt.forecast.operational import OperationalModel, features_of, outcomes
 from tailwatt.forecast.regressors import Features, from_model_scale
 from tailwatt.forecast.staged import Prediction
 from tailwatt.frames import from_matrix, to_matrix
+
+
+def within_cap(prices: np.ndarray, price_cap: float) -> np.ndarray:
+    """(hours, 99) price quantiles, cut off at plus or minus the cap, or ten times the median if that is more.
+
+    The model's scale is exponential in dollars, so an hour unlike any in training can get a tail in the millions.
+    The second limit spares a market whose prices run near or above the cap that its settings give.
+    """
+    limit = np.maximum(price_cap, 10 * np.abs(prices[:, [49]]))
+    return prices.clip(-limit, limit)
 
 
 @dataclass(frozen=True)
@@ -37,15 +47,16 @@ class Forecaster:
         fitted = self.model.predict(target, self.features)
         return replace(fitted, distribution=recalibrate(fitted.distribution, self.levels[target]))
 
-    def forecasts(self) -> pd.DataFrame:
+    def forecasts(self, price_cap: float) -> pd.DataFrame:
         """Rows of `forecasts`."""
         frames = []
         for target in self.model.targets:
             forecast = self.predict(target)
+            quantiles = from_model_scale(target, forecast.distribution.values)
             columns = {
                 "interval_start": self.hours,
                 "target": target,
-                "quantiles": from_matrix(from_model_scale(target, forecast.distribution.values)),
+                "quantiles": from_matrix(quantiles if target == LOAD else within_cap(quantiles, price_cap)),
                 "outcome": self.features[OUTCOME_COLUMNS[target]],
                 "pit": forecast.distribution.cdf(outcomes(self.features, target)),
                 "crossed": forecast.crossed,

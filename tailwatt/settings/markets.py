@@ -33,7 +33,7 @@ class MarketSettings(Section):
     da_delay_hours: Delay = 0.0
     """At the deadline, day-ahead prices are known until this long before the delivery day starts."""
     price_cap_usd_per_mwh: PositiveFloat = 2000.0
-    """The offer cap. Price forecasts are cut off here when they are priced."""
+    """The offer cap. Prices are cut off here when bids are priced, and it bounds the tails of price forecasts."""
     holidays: str = "US"
     """The country whose public holidays the models use (ISO 3166 code), or "none"."""
 

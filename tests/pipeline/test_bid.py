@@ -78,6 +78,26 @@ def test_issued_bid_survives_revision_and_floors_and_ceilings_hold(built, hours,
     assert [shares.min(), shares.max()] == pytest.approx([0.8, 0.95], abs=1e-5)
 
 
+def test_cap_cuts_the_tails_of_price_forecasts_and_leaves_the_body(built, user, hours):
+    user = built.copy(user.home)
+    # Prices this erratic give the model inputs unlike any it was fitted on.
+    wild = hours.loc["2023-11-20":"2023-11-22"].copy()
+    wild[["da_usd_per_mwh", "rt_usd_per_mwh"]] *= np.where(np.arange(len(wild)) % 5, 0.1, 40)[:, None]
+    user.import_hours(wild)
+    stored = {}
+    for cap in (1e12, 1):
+        user.configure(f"[markets.mine]\nprice_cap_usd_per_mwh = {cap}")
+        user("run", "--market", "mine", "--model", "operational", "--select", "forecasts")
+        rows = user.sql("FROM forecasts WHERE model = 'operational' ORDER BY target, interval_start")
+        stored[cap] = np.stack(rows["quantiles"])
+    free, cut = stored.values()
+    beyond = np.abs(free) > np.maximum(10 * np.abs(free[:, [49]]), 1)
+    assert beyond.any()
+    assert (np.abs(cut[beyond]) < np.abs(free[beyond])).all()
+    assert cut[~beyond] == pytest.approx(free[~beyond])
+    assert (np.diff(cut) >= 0).all()
+
+
 def test_too_little_history_says_how_much_is_needed(user, hours):
     user.import_hours(hours[: 24 * 40])
     assert "needs 65 days" in user.refused("bid", "--market", "mine")
