@@ -20,9 +20,8 @@ def _calibrated(tests: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
 
 
 def _covering(coverage: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
-    tests = coverage[coverage["interval_percent"] == 90].groupby("target")
-    shares = ", ".join(f"{share:.0f}% of {target}" for target, share in tests["covered_percent"].mean().items())
-    failing = validation.miscovered_hours(coverage)
+    held, failing = validation.coverage_at_90(coverage)
+    shares = ", ".join(f"{share:.0f}% of {target}" for target, share in held.items())
     hours = "".join(f"; for {target}, {count} hours of the day fail Kupiec's test" for target, count in failing.items())
     return failing.empty, f"90% intervals held {shares}{hours}"
 

@@ -77,8 +77,7 @@ def main():
             train = knowledge.is_known(OUTCOME_COLUMNS[target], hours, month) & np.isfinite(change)
             test = hours.isin(ours["interval_start"]).to_numpy()
             theirs = from_model_scale(target, anchor[test, None] + peer_quantiles(matrix, change, train, test))
-            if target == RT_PRICE:
-                theirs = within_cap(theirs, settings.markets.price_cap_usd_per_mwh)
+            theirs = within_cap(target, theirs, settings.markets.price_cap_usd_per_mwh)
             outcome = ours["outcome"].to_numpy()
             both = {"tailwatt": pinball(to_matrix(ours["quantiles"]), outcome), "lightgbm": pinball(theirs, outcome)}
             losses.append(pd.DataFrame(both).assign(target=target))

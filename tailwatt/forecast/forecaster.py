@@ -13,14 +13,16 @@ from tailwatt.forecast.staged import Prediction
 from tailwatt.frames import from_matrix, to_matrix
 
 
-def within_cap(prices: np.ndarray, price_cap: float) -> np.ndarray:
-    """(hours, 99) price quantiles, cut off at plus or minus the cap, or ten times the median if that is more.
+def within_cap(target: str, quantiles: np.ndarray, price_cap: float) -> np.ndarray:
+    """(hours, 99) quantiles. A price's are cut off at plus or minus the cap, or ten times the median if that is more.
 
     The model's scale is exponential in dollars, so an hour unlike any in training can get a tail in the millions.
     The second limit spares a market whose prices run near or above the cap that its settings give.
     """
-    limit = np.maximum(price_cap, 10 * np.abs(prices[:, [49]]))
-    return prices.clip(-limit, limit)
+    if target == LOAD:
+        return quantiles
+    limit = np.maximum(price_cap, 10 * np.abs(quantiles[:, [49]]))
+    return quantiles.clip(-limit, limit)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Forecaster:
             columns = {
                 "interval_start": self.hours,
                 "target": target,
-                "quantiles": from_matrix(quantiles if target == LOAD else within_cap(quantiles, price_cap)),
+                "quantiles": from_matrix(within_cap(target, quantiles, price_cap)),
                 "outcome": self.features[OUTCOME_COLUMNS[target]],
                 "pit": forecast.distribution.cdf(outcomes(self.features, target)),
                 "crossed": forecast.crossed,

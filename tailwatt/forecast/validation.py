@@ -16,11 +16,11 @@ FAILURES_BY_CHANCE = 2
 POWERFUL_OBSERVATIONS = 100
 
 
-def miscovered_hours(coverage: pd.DataFrame) -> pd.Series:
-    """By target, how many hours' 90% intervals fail Kupiec's test, where that is more than chance explains."""
+def coverage_at_90(coverage: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """By target: the percentage held, and the hours that fail Kupiec's test where they are too many for chance."""
     tests = coverage[coverage["interval_percent"] == 90]
     failures = (tests["kupiec_p_value"] < 0.01).groupby(tests["target"]).sum()
-    return failures[failures > FAILURES_BY_CHANCE]
+    return tests.groupby("target")["covered_percent"].mean(), failures[failures > FAILURES_BY_CHANCE]
 
 
 def cell_counts(load_pits: np.ndarray, price_pits: np.ndarray) -> np.ndarray:

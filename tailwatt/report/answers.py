@@ -4,7 +4,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.days import DAY, today
-from tailwatt.forecast.validation import FAILURES_BY_CHANCE, POWERFUL_OBSERVATIONS, miscovered_hours
+from tailwatt.forecast.validation import FAILURES_BY_CHANCE, POWERFUL_OBSERVATIONS, coverage_at_90
 from tailwatt.report import html
 from tailwatt.report.html import dollars
 from tailwatt.report.view import MarketView
@@ -52,8 +52,7 @@ def _trust(view: MarketView) -> Answer:
     scores, tests = (view.rows(table, "AND model = ?", view.model) for table in ("scores", "chi_square"))
     if scores.empty:
         return [view.missing("test of the forecasts", "scores", "validation")], True
-    coverage = view.rows("coverage", "AND model = ? AND interval_percent = 90", view.model)
-    held = coverage.groupby("target")["covered_percent"].mean()
+    held, failing = coverage_at_90(view.rows("coverage", "AND model = ?", view.model))
     gains, passed = 1 - scores["pinball"] / scores["naive_pinball"], tests["passed"].sum()
     doubts = {
         "It cannot be told yet, without load and real-time prices to test on.": tests.empty,
@@ -61,8 +60,7 @@ def _trust(view: MarketView) -> Answer:
         "It is too early to tell: the tests cover few days.": tests["observations"].median() < POWERFUL_OBSERVATIONS,
         "With care: their ranges are too narrow, or a naive forecast does as well.": held.min() < 86
         or gains.min() <= 0,
-        "With care: at some hours of the day their ranges are too narrow or too wide.": len(miscovered_hours(coverage))
-        > 0,
+        "With care: at some hours of the day their ranges are too narrow or too wide.": not failing.empty,
     }
     verdict = next((words for words, applies in doubts.items() if applies), "Yes, on the record so far.")
     calibration = f"The {view.model} model passes its calibration test in {passed} of {len(tests)} hours. " * (
@@ -76,14 +74,13 @@ def _trust(view: MarketView) -> Answer:
 
 def _saving(view: MarketView) -> Answer:
     bid = view.settings.bid
-    rows = view.rows("backtest_summary", "AND model = 'operational' AND settlement = ?", bid.settlement).set_index(
-        "policy"
-    )
+    rows = view.rows(
+        "backtest_summary", "AND (model = 'operational' OR policy = 'ols') AND settlement = ?", bid.settlement
+    ).set_index("policy")
     if bid.policy not in rows.index:
         return [view.missing("backtest of the operational model", "backtest_hours", "procurement")], True
     settled = view.rows("(SELECT DISTINCT market, interval_start FROM backtest_hours)", "ORDER BY interval_start")
     own, (start, end) = rows.loc[bid.policy], view.local(settled["interval_start"]).date[[0, -1]]
-    baseline = view.rows("backtest_summary", "AND policy = 'ols' AND settlement = ?", bid.settlement).iloc[0]
     unclear = own.saving_low_percent <= 0 <= own.saving_high_percent
     return [
         f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {abs(own.saving_percent):.2f}% "
@@ -91,7 +88,7 @@ def _saving(view: MarketView) -> Answer:
         "least-squares forecast. The saving's 90% interval is "
         f"{own.saving_low_percent:.2f}% to {own.saving_high_percent:.2f}%{', so it may be chance' * bool(unclear)}.",
         f"Its worst 5% of days cost {dollars(own.tail_risk_usd)} a day more than buying the true load ahead. "
-        f"Buying the least-squares forecast risked {dollars(baseline.tail_risk_usd)}, and "
+        f"Buying the least-squares forecast risked {dollars(rows['tail_risk_usd']['ols'])}, and "
         f"buying everything in real time {dollars(rows['tail_risk_usd']['all_spot'])}.",
     ], own.saving_low_percent <= 0
 

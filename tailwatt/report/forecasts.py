@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from tailwatt.days import HOUR
 from tailwatt.frames import to_matrix
 from tailwatt.report import html
 from tailwatt.report.charts import Trace, band, guide, heatmap, line
@@ -33,7 +34,7 @@ def _fans(view: MarketView) -> Iterator[Markup]:
         )[::-1]
         if len(rows):
             # Each unbroken run of hours is drawn alone, so that no band or line bridges a gap.
-            runs = rows.groupby((rows["interval_start"].diff() > pd.Timedelta(hours=1)).cumsum())
+            runs = rows.groupby((rows["interval_start"].diff() > HOUR).cumsum())
             first, *later = (_fan(view, run) for _, run in runs)
             traces = [*first, *(trace | {"showlegend": False} for fan in later for trace in fan)]
             traces.append(line("actual", view.local(rows["interval_start"]), rows["outcome"], 6, "markers"))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tailwatt.days import HOUR
 from tailwatt.sources.files.assemble import assemble, usable_values
 from tailwatt.sources.files.locations import Location, keep_one_location
 from tailwatt.sources.files.numbers import parse_numbers
@@ -32,7 +33,7 @@ def read(table: Table, options: ReadOptions) -> Readings:
     if "timezone" in table.cells or (ends.nunique() > 1 and not ends.dt.hour.any()):
         raise table.error("these are daily totals. Download the data with frequency=hourly.")
     values = {series: usable_values(table, series, found) for series, found in numbers.items()}
-    return assemble(table, "EIA-930", values, ends - pd.Timedelta(hours=1), 60, location=location)
+    return assemble(table, "EIA-930", values, ends - HOUR, 60, location=location)
 
 
 def _keep_one_area(table: Table, options: ReadOptions) -> tuple[Table, str]:

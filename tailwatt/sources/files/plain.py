@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from tailwatt.days import HOUR
 from tailwatt.sources.files.assemble import assemble, usable_values
 from tailwatt.sources.files.intervals import interval_minutes
 from tailwatt.sources.files.locations import keep_one_location
@@ -72,5 +73,5 @@ def _check_not_daily(table: Table, starts: pd.Series, zone: str) -> None:
             "Export intervals of an hour or less, with the time of day.",
             starts.index[0],
         )
-    if len(distinct) > 2 and distinct.sort_values().diff().min() > pd.Timedelta(hours=1):
+    if len(distinct) > 2 and distinct.sort_values().diff().min() > HOUR:
         table.notes.append("All rows are over an hour apart; each is read as lasting an hour at most.")

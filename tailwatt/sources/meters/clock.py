@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tailwatt.days import HOUR
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table
 from tailwatt.sources.files.times import parse_times
 
 PACIFIC = "America/Los_Angeles"
-_HOUR = pd.Timedelta(hours=1)
 
 
 def stamps(table: Table, date: str, time: str) -> pd.Series:
@@ -59,7 +59,7 @@ def intervals(table: Table, starts: pd.Series, seconds: pd.Series, kwh: pd.Serie
     starts, seconds, kwh = starts[real], seconds[real], kwh[real]
     clock = starts.dt.tz_convert(zone).dt.tz_localize(None)
     twice = clock.dt.tz_localize(zone, ambiguous="NaT").isna()
-    lone = twice & ~(starts + _HOUR).isin(starts[twice]) & ~(starts - _HOUR).isin(starts[twice])
+    lone = twice & ~(starts + HOUR).isin(starts[twice]) & ~(starts - HOUR).isin(starts[twice])
     table.note_left_out(
         int(lone.sum()), "reading", "the repeated autumn hour appears once, and could be either hour or both together"
     )
