@@ -7,7 +7,7 @@ from assets import operational
 from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Step
 from tailwatt.errors import Unavailable
-from tailwatt.forecast.model import LOAD
+from tailwatt.forecast.targets import LOAD
 from tailwatt.procurement import backtest, curves, reserves
 from tailwatt.warehouse.tables import procurement as tables
 

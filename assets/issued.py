@@ -12,7 +12,7 @@ from assets.metadata import asset_spec, preview
 from assets.step import Step
 from tailwatt.days import DAY, month_of, on_days, today
 from tailwatt.errors import TailwattError
-from tailwatt.forecast.features import late_inputs
+from tailwatt.forecast.operational.features import late_inputs
 from tailwatt.market import Market
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS

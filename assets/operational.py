@@ -8,11 +8,11 @@ from assets.fits import CONVERGED, delivery_hours, fit_headline, forecast_headli
 from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Scope, Step, trailing
 from tailwatt.days import DAY, month_of, months_between
-from tailwatt.forecast.calibration import calibrated_levels
-from tailwatt.forecast.features import operational_features
-from tailwatt.forecast.forecaster import Forecaster, uncalibrated_pits
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.operational import OperationalModel, fit_operational
+from tailwatt.forecast.operational.calibration import calibrated_levels
+from tailwatt.forecast.operational.features import operational_features
+from tailwatt.forecast.operational.forecaster import Forecaster, uncalibrated_pits
+from tailwatt.forecast.operational.model import OperationalModel, fit_operational
 from tailwatt.frames import from_matrix
 from tailwatt.warehouse.tables import forecast as tables
 

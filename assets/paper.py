@@ -9,10 +9,11 @@ from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Scope, Step, all_months, trailing
 from tailwatt.days import DAY, month_of, months_between, on_days
 from tailwatt.errors import Unavailable
-from tailwatt.forecast import paper
-from tailwatt.forecast.model import LOAD, RT_PRICE, models_from_rows, models_to_rows
-from tailwatt.forecast.pooled import fit_pooled
-from tailwatt.forecast.sweep import sweep_penalties
+from tailwatt.forecast.paper.model import model as paper
+from tailwatt.forecast.paper.pooled import fit_pooled
+from tailwatt.forecast.paper.sweep import sweep_penalties
+from tailwatt.forecast.quantile_model import models_from_rows, models_to_rows
+from tailwatt.forecast.targets import LOAD, RT_PRICE
 from tailwatt.frames import unpack
 from tailwatt.procurement.contracts import known_spot_costs
 from tailwatt.sources.readings import LOAD_FORECAST

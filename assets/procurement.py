@@ -8,8 +8,9 @@ import pandas as pd
 from assets import bidding, paper
 from assets.ingest import MARKET_HOURS
 from assets.step import Inputs, Need, Step, window_months
-from tailwatt.forecast.model import LOAD, by_hour, models_from_rows
-from tailwatt.forecast.paper import BASE_MW, load_distribution
+from tailwatt.forecast.paper.model import BASE_MW, load_distribution
+from tailwatt.forecast.quantile_model import by_hour, models_from_rows
+from tailwatt.forecast.targets import LOAD
 from tailwatt.procurement import backtest, contracts, curves, reserves
 from tailwatt.warehouse.tables import procurement as tables
 

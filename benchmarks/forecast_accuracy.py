@@ -19,11 +19,11 @@ from scipy.special import ndtri
 
 from tailwatt.days import month_end, on_days
 from tailwatt.forecast.distribution import LEVELS, pinball
-from tailwatt.forecast.forecaster import within_cap
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.model import LOAD, OUTCOME_COLUMNS, RT_PRICE
-from tailwatt.forecast.operational import OperationalModel, features_of, outcomes
-from tailwatt.forecast.regressors import from_model_scale, load_design, rt_price_design
+from tailwatt.forecast.operational.forecaster import within_cap
+from tailwatt.forecast.operational.model import OperationalModel, features_of, outcomes
+from tailwatt.forecast.operational.regressors import from_model_scale, load_design, rt_price_design
+from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.frames import to_matrix
 from tailwatt.home import Home
 from tailwatt.warehouse.markets import find_market

@@ -13,7 +13,7 @@ from orchestration.pipeline import Pipeline
 from orchestration.terminal import say, show_table, write_csv
 from tailwatt.days import DAY, month_of, today
 from tailwatt.errors import TailwattError
-from tailwatt.forecast.model import DA_PRICE, LOAD
+from tailwatt.forecast.targets import DA_PRICE, LOAD
 from tailwatt.market import Market
 from tailwatt.procurement.sheet import bid_sheet
 

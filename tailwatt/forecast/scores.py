@@ -8,7 +8,7 @@ from scipy.special import chdtrc, ndtr, xlogy
 from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import LEVELS, Distribution, pinball
-from tailwatt.forecast.model import OUTCOME_COLUMNS
+from tailwatt.forecast.targets import OUTCOME_COLUMNS
 from tailwatt.frames import to_matrix
 
 INTERVALS_PERCENT = (50, 80, 90, 98)

@@ -7,7 +7,7 @@ from scipy.special import chdtri
 from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import LEVELS
-from tailwatt.forecast.model import LOAD, RT_PRICE
+from tailwatt.forecast.targets import LOAD, RT_PRICE
 
 CRITICAL_VALUE = float(chdtri(99, 0.01))
 # A perfect model passes at least 22 of 24 tests at the 99% level 99.8% of the time.

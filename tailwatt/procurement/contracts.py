@@ -5,8 +5,9 @@ import pandas as pd
 
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import Distribution
-from tailwatt.forecast.model import LOAD, RT_PRICE, HourlyModels, by_hour, hourly_planes
-from tailwatt.forecast.paper import BASE_MW, PaperData, load_distribution
+from tailwatt.forecast.paper.model import BASE_MW, PaperData, load_distribution
+from tailwatt.forecast.quantile_model import HourlyModels, by_hour, hourly_planes
+from tailwatt.forecast.targets import LOAD, RT_PRICE
 from tailwatt.frames import from_matrix
 from tailwatt.procurement.integral import ConditionalPrice, Shortfall
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.errors import Unavailable
-from tailwatt.forecast.forecaster import Forecaster
-from tailwatt.forecast.model import DA_PRICE, LOAD, RT_PRICE
+from tailwatt.forecast.operational.forecaster import Forecaster
+from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 from tailwatt.frames import from_matrix, to_matrix
 from tailwatt.procurement.backtest import NO_SELLBACK, SETTLEMENTS, TAIL_SHARE
 from tailwatt.procurement.scenarios import Scenarios, scenarios

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailwatt.forecast.calibration import recalibrate
-from tailwatt.forecast.forecaster import Forecaster
-from tailwatt.forecast.model import DA_PRICE, LOAD, RT_PRICE
-from tailwatt.forecast.regressors import from_model_scale
+from tailwatt.forecast.operational.calibration import recalibrate
+from tailwatt.forecast.operational.forecaster import Forecaster
+from tailwatt.forecast.operational.regressors import from_model_scale
+from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 
 # Ten bands of the day-ahead price, one for each step of a bid. They narrow where the price is unusual.
 _BAND_EDGES = np.array([0, 0.03, 0.12, 0.27, 0.45, 0.63, 0.78, 0.89, 0.96, 0.99, 1])

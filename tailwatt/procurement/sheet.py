@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from tailwatt.forecast.model import DA_PRICE, LOAD
+from tailwatt.forecast.targets import DA_PRICE, LOAD
 from tailwatt.frames import to_matrix
 
 

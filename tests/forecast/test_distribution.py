@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from tailwatt.days import hours_between
 from tailwatt.forecast import fit_quantiles, validation
 from tailwatt.forecast.distribution import LEVELS, Distribution
-from tailwatt.forecast.model import QuantileModel, describe_fit
+from tailwatt.forecast.quantile_model import QuantileModel, describe_fit
 
 
 def one(values, left=3.0, right=4.0, levels=LEVELS):

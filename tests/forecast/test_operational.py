@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from tailwatt.days import hours_between
-from tailwatt.forecast import ridge, scores
-from tailwatt.forecast.calibration import calibrated_levels
+from tailwatt.forecast import scores
 from tailwatt.forecast.distribution import LEVELS
-from tailwatt.forecast.features import late_inputs, operational_features
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.supply_curve import recent_price_at
+from tailwatt.forecast.operational import ridge
+from tailwatt.forecast.operational.calibration import calibrated_levels
+from tailwatt.forecast.operational.features import late_inputs, operational_features
+from tailwatt.forecast.operational.supply_curve import recent_price_at
 from tailwatt.frames import pack, unpack
 from tailwatt.settings.forecast import CalibrationSettings
 from tailwatt.settings.markets import MarketSettings

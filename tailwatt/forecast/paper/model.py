@@ -13,10 +13,7 @@ from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.calendar import paper_calendar
 from tailwatt.forecast.distribution import LEVELS, Distribution
-from tailwatt.forecast.model import (
-    LOAD,
-    OUTCOME_COLUMNS,
-    RT_PRICE,
+from tailwatt.forecast.quantile_model import (
     HourlyModels,
     QuantileModel,
     describe_fit,
@@ -24,6 +21,7 @@ from tailwatt.forecast.model import (
     hourly_planes,
 )
 from tailwatt.forecast.solver import fit_quantiles
+from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.frames import from_matrix, pack, unpack
 from tailwatt.parallel import parallel_map
 from tailwatt.settings.forecast import PaperSettings

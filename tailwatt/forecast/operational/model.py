@@ -10,8 +10,7 @@ from tailwatt.days import clock, hours_apart
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.model import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE
-from tailwatt.forecast.regressors import (
+from tailwatt.forecast.operational.regressors import (
     Design,
     Features,
     InputScales,
@@ -20,7 +19,8 @@ from tailwatt.forecast.regressors import (
     rt_price_design,
     to_model_scale,
 )
-from tailwatt.forecast.staged import HourModel, Prediction, fit_staged, predict
+from tailwatt.forecast.operational.staged import HourModel, Prediction, fit_staged, predict
+from tailwatt.forecast.targets import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.frames import unpack
 from tailwatt.settings.forecast import OperationalSettings
 

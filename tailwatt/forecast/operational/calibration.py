@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from tailwatt.days import HOUR, clock, hours_apart
 from tailwatt.forecast.distribution import LEVELS, Distribution
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.model import OUTCOME_COLUMNS, RT_PRICE
+from tailwatt.forecast.targets import OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.settings.forecast import CalibrationSettings
 
 _SCORES = ndtri(LEVELS)

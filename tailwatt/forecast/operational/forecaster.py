@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tailwatt.forecast.calibration import recalibrate
-from tailwatt.forecast.model import LOAD, OUTCOME_COLUMNS
-from tailwatt.forecast.operational import OperationalModel, features_of, outcomes
-from tailwatt.forecast.regressors import Features, from_model_scale
-from tailwatt.forecast.staged import Prediction
+from tailwatt.forecast.operational.calibration import recalibrate
+from tailwatt.forecast.operational.model import OperationalModel, features_of, outcomes
+from tailwatt.forecast.operational.regressors import Features, from_model_scale
+from tailwatt.forecast.operational.staged import Prediction
+from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS
 from tailwatt.frames import from_matrix, to_matrix
 
 

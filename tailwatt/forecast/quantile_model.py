@@ -10,9 +10,6 @@ import pandas as pd
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.solver import QuantileFit
 
-LOAD, DA_PRICE, RT_PRICE = "load", "da_price", "rt_price_conditional"
-OUTCOME_COLUMNS = {LOAD: "load_mw", DA_PRICE: "da_usd_per_mwh", RT_PRICE: "rt_usd_per_mwh"}
-
 
 @dataclass(frozen=True)
 class QuantileModel:

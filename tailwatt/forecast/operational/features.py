@@ -9,9 +9,9 @@ import pandas as pd
 from tailwatt.days import HOUR, clock, on_clock
 from tailwatt.forecast.calendar import is_holiday
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.model import DA_PRICE, OUTCOME_COLUMNS
-from tailwatt.forecast.regressors import from_model_scale, to_model_scale
-from tailwatt.forecast.supply_curve import recent_price_at
+from tailwatt.forecast.operational.regressors import from_model_scale, to_model_scale
+from tailwatt.forecast.operational.supply_curve import recent_price_at
+from tailwatt.forecast.targets import DA_PRICE, OUTCOME_COLUMNS
 from tailwatt.frames import pack, unpack
 
 OBSERVED = {"load": "load_mw", "da": "da_usd_per_mwh", "rt": "rt_usd_per_mwh", "temperature": "temperature_c"}

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.forecast.distribution import pinball
-from tailwatt.forecast.model import LOAD, RT_PRICE
-from tailwatt.forecast.paper import BASE_MW, PaperData, fit_hour
+from tailwatt.forecast.paper.model import BASE_MW, PaperData, fit_hour
+from tailwatt.forecast.targets import LOAD, RT_PRICE
 from tailwatt.forecast.validation import cell_counts, pearson
 from tailwatt.parallel import parallel_map
 from tailwatt.settings.forecast import SweepSettings

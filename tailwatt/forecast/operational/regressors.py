@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailwatt.forecast.model import DA_PRICE, LOAD
+from tailwatt.forecast.targets import DA_PRICE, LOAD
 
 PRICE_SCALE_USD_PER_MWH = 15.0
 

@@ -7,8 +7,8 @@ from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.calendar import paper_calendar
 from tailwatt.forecast.distribution import LEVELS, Distribution
-from tailwatt.forecast.model import QuantileModel, describe_fit
-from tailwatt.forecast.paper import log_load
+from tailwatt.forecast.paper.model import log_load
+from tailwatt.forecast.quantile_model import QuantileModel, describe_fit
 from tailwatt.forecast.solver import fit_quantiles
 from tailwatt.settings.forecast import PooledSettings
 

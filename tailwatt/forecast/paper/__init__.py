@@ -1,0 +1,1 @@
+"""The source papers' models, with their assumptions kept: for reproduction, not for bidding."""
