@@ -12,7 +12,7 @@ from assets.metadata import asset_spec, preview
 from assets.step import Step
 from tailwatt.days import DAY, month_of, on_days, today
 from tailwatt.errors import TailwattError
-from tailwatt.forecast.operational.features import late_inputs
+from tailwatt.forecast.operational.features import features_of, late_inputs
 from tailwatt.market import Market
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
@@ -44,7 +44,9 @@ def _issue(builder: Builder, name: str, day: date) -> pd.DataFrame:
             delivery_day=day,
             model="operational",
             model_version=f"{month:%Y-%m}/{model.input_hash[:12]}",
-            caveats=" ".join(late_inputs(read_day(session, operational.FEATURES, market, day))),
+            caveats=" ".join(
+                late_inputs(features_of(read_day(session, operational.FEATURES, market, day), market.timezone))
+            ),
         )
         session.append(ISSUED_BIDS, rows)
     return rows

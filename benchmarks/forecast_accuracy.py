@@ -20,9 +20,11 @@ from scipy.special import ndtri
 from tailwatt.days import month_end, on_days
 from tailwatt.forecast.distribution import LEVELS, pinball
 from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.forecaster import within_cap
-from tailwatt.forecast.operational.model import OperationalModel, features_of, outcomes
-from tailwatt.forecast.operational.regressors import from_model_scale, load_design, rt_price_design
+from tailwatt.forecast.operational.model import OperationalModel, outcomes
+from tailwatt.forecast.operational.regressors import load_design, rt_price_design
+from tailwatt.forecast.operational.scales import from_model_scale
 from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.frames import to_matrix
 from tailwatt.home import Home

@@ -66,8 +66,10 @@ class Home:
     def listed_markets(self) -> list[Market]:
         """The built-in markets and those of the last `list_markets`."""
         listing = self.path / "markets.json"
+        if not listing.exists():
+            return list(BUILT_IN.values())
         markets = dict(BUILT_IN)
-        for row in json.loads(listing.read_text()) if listing.exists() else []:
+        for row in json.loads(listing.read_text()):
             days = {k: date.fromisoformat(v) for k, v in row.items() if v and k.endswith(("_day", "_start", "_end"))}
             markets[row["name"]] = Market(**(row | days))
         return list(markets.values())

@@ -18,9 +18,10 @@ def violations(grid: Grid, model: Model, dispatch: Dispatch, ratios: np.ndarray)
     }
     flows, effects = grid.generated_flows(dispatch.generation_mw), grid.response_flows(dispatch.accepted_mw)
     found["flow"] = np.zeros(len(ratios), bool)
-    for weights, room in ((effects, most - flows), (-effects, flows - least)) if len(ratios) else ():
-        for line in np.flatnonzero((Scenarios(ratios).box.worst(weights) * weights).sum(axis=1) > room):
-            found["flow"] |= ratios @ weights[line] > room[line] + TOLERANCE_MW
+    if len(ratios):
+        for weights, room in ((effects, most - flows), (-effects, flows - least)):
+            for line in np.flatnonzero((Scenarios(ratios).box.worst(weights) * weights).sum(axis=1) > room):
+                found["flow"] |= ratios @ weights[line] > room[line] + TOLERANCE_MW
     if model.bounds_cost:
         found["cost"] = delivered @ grid.offers.price > dispatch.response_usd + 100 * TOLERANCE_MW
     return found | {"any": np.any(list(found.values()), axis=0)}

@@ -71,8 +71,10 @@ class Study:
                 )
 
     def experiments(self, notes: list[str]) -> pd.DataFrame:
+        if not self.settings.providers:
+            return pd.DataFrame()
         rows, shares = [], []
-        for experiment in dict.fromkeys(self.settings.experiments if self.settings.providers else ()):
+        for experiment in dict.fromkeys(self.settings.experiments):
             for value, name, study in self._trials(experiment):
                 try:
                     dispatch, row = study.run(name)

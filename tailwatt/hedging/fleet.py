@@ -33,8 +33,10 @@ def schedule(margins: np.ndarray, min_run: int, ramp: float) -> np.ndarray:
             length = min_run if on and not stays else 1
             output[hour : hour + length] = on
             hour += length
+    if ramp >= 1:
+        return output
     start = 0
-    for end in range(hours + 1 if ramp < 1 else 0):
+    for end in range(hours + 1):
         if end == hours or output[end] == 0:
             earned = 0.0
             for hour in range(start, end):

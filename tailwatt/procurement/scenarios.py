@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from tailwatt.forecast.operational.calibration import recalibrate
 from tailwatt.forecast.operational.forecaster import Forecaster
-from tailwatt.forecast.operational.regressors import from_model_scale
+from tailwatt.forecast.operational.scales import from_model_scale
 from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 
 # Ten bands of the day-ahead price, one for each step of a bid. They narrow where the price is unusual.

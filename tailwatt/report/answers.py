@@ -63,9 +63,9 @@ def _trust(view: MarketView) -> Answer:
         "With care: at some hours of the day their ranges are too narrow or too wide.": not failing.empty,
     }
     verdict = next((words for words, applies in doubts.items() if applies), "Yes, on the record so far.")
-    calibration = f"The {view.model} model passes its calibration test in {passed} of {len(tests)} hours. " * (
-        len(tests) > 0
-    )
+    calibration = ""
+    if len(tests):
+        calibration = f"The {view.model} model passes its calibration test in {passed} of {len(tests)} hours. "
     return [
         f"{verdict} {calibration}Ranges meant to hold 90% of outcomes held {_span(held / 100)}. "
         f"Errors were {_span(gains)} smaller than a seasonal-naive forecast's."
@@ -81,12 +81,12 @@ def _saving(view: MarketView) -> Answer:
         return [view.missing("backtest of the operational model", "backtest_hours", "procurement")], True
     settled = view.rows("(SELECT DISTINCT market, interval_start FROM backtest_hours)", "ORDER BY interval_start")
     own, (start, end) = rows.loc[bid.policy], view.local(settled["interval_start"]).date[[0, -1]]
-    unclear = own.saving_low_percent <= 0 <= own.saving_high_percent
+    doubt = ", so it may be chance" if own.saving_low_percent <= 0 <= own.saving_high_percent else ""
     return [
         f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {abs(own.saving_percent):.2f}% "
         f"{'less' if own.saving_percent >= 0 else 'more'} than buying a "
         "least-squares forecast. The saving's 90% interval is "
-        f"{own.saving_low_percent:.2f}% to {own.saving_high_percent:.2f}%{', so it may be chance' * bool(unclear)}.",
+        f"{own.saving_low_percent:.2f}% to {own.saving_high_percent:.2f}%{doubt}.",
         f"Its worst 5% of days cost {dollars(own.tail_risk_usd)} a day more than buying the true load ahead. "
         f"Buying the least-squares forecast risked {dollars(rows['tail_risk_usd']['ols'])}, and "
         f"buying everything in real time {dollars(rows['tail_risk_usd']['all_spot'])}.",
@@ -120,6 +120,6 @@ def answers(view: MarketView) -> Markup:
         text, warning = answer(view)
         body = html.join(part if isinstance(part, Markup) else html.paragraph(part) for part in text)
         cards.append(
-            Markup('<div class="answer {}"><h4>{}</h4>{}</div>').format("warning" * bool(warning), question, body)
+            Markup('<div class="answer {}"><h4>{}</h4>{}</div>').format("warning" if warning else "", question, body)
         )
     return html.grid(cards)

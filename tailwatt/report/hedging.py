@@ -80,7 +80,9 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
             line(policy, of["limit_usd"], of["expected_profit_usd"], style, "lines+markers")
             for style, (policy, of) in enumerate(met.groupby("policy"))
         ]
-        reading = "What a tighter limit costs." + " Limits that were not met are left out." * (len(met) < len(frontier))
+        reading = "What a tighter limit costs."
+        if len(met) < len(frontier):
+            reading += " Limits that were not met are left out."
         figures.append(chart("Frontier", reading, traces, "Monthly CVaR limit ($)", "Expected profit ($)", True))
     yield html.grid(figures)
 

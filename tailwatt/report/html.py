@@ -38,13 +38,13 @@ def missing(what: str, command: str, reason: str = "") -> Markup:
 def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Markup:
     """`columns` gives each one's heading and number format. An empty format is for text."""
     head = join(
-        Markup('<th class="{}">{}</th>').format("number" * bool(form), title) for title, form in columns.values()
+        Markup('<th class="{}">{}</th>').format("number" if form else "", title) for title, form in columns.values()
     )
     body = join(
         Markup("<tr>{}</tr>").format(
             join(
                 Markup('<td class="{}">{}</td>').format(
-                    "number" * bool(form), "" if pd.isna(row[name]) else format(row[name], form)
+                    "number" if form else "", "" if pd.isna(row[name]) else format(row[name], form)
                 )
                 for name, (_, form) in columns.items()
             )
@@ -58,7 +58,10 @@ def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Markup:
 
 def dollars(amount: float) -> str:
     size = abs(amount)
-    text = (
-        f"{size / 1e9:.2f} billion" if size >= 1e9 else f"{size / 1e6:.2f} million" if size >= 1e6 else f"{size:,.0f}"
-    )
-    return f"{'−' * bool(amount < 0)}${text}"
+    if size >= 1e9:
+        text = f"{size / 1e9:.2f} billion"
+    elif size >= 1e6:
+        text = f"{size / 1e6:.2f} million"
+    else:
+        text = f"{size:,.0f}"
+    return f"{'−' if amount < 0 else ''}${text}"

@@ -29,7 +29,7 @@ class Table:
         if self.query:
             return f"CREATE OR REPLACE VIEW {self.name} AS {self.query}"
         # No primary key: an index on millions of rows costs more than checking keys on each write.
-        columns = ", ".join(f'"{c.name}" {c.type}' + (" NOT NULL" * (c.name in self.key)) for c in self.columns)
+        columns = ", ".join(f'"{c.name}" {c.type}{" NOT NULL" if c.name in self.key else ""}' for c in self.columns)
         return f"CREATE TABLE IF NOT EXISTS {self.name} ({columns})"
 
 

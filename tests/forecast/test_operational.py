@@ -14,7 +14,7 @@ from tailwatt.forecast.distribution import LEVELS
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.operational import ridge
 from tailwatt.forecast.operational.calibration import calibrated_levels
-from tailwatt.forecast.operational.features import late_inputs, operational_features
+from tailwatt.forecast.operational.features import features_of, late_inputs, operational_features
 from tailwatt.forecast.operational.supply_curve import recent_price_at
 from tailwatt.frames import pack, unpack
 from tailwatt.settings.forecast import CalibrationSettings
@@ -51,12 +51,12 @@ def test_features_ignore_all_that_is_unknown_whatever_the_delay(hours, day, dela
 
 def test_late_hours_fall_back_on_the_day_before_and_are_reported(hours):
     day, late = date(2023, 6, 15), hours.copy()
-    assert late_inputs(features(hours, day)) == []
+    assert late_inputs(features_of(features(hours, day), ZONE)) == []
     late.loc["2023-06-14 10:00Z":, ["load_mw", "load_forecast_mw"]] = np.nan
     rows = features(late, day)
     assert unpack(rows["features"])["load_now"][0] == hours.loc["2023-06-13 12:00Z", "load_mw"]
-    assert "newest 3 hours of load_mw" in late_inputs(rows)[0]
-    assert "load_forecast_mw is missing for 24 hours" in late_inputs(rows)[1]
+    assert "newest 3 hours of load_mw" in late_inputs(features_of(rows, ZONE))[0]
+    assert "load_forecast_mw is missing for 24 hours" in late_inputs(features_of(rows, ZONE))[1]
 
 
 def test_recent_price_follows_the_newest_supply_curve_through_gaps():

@@ -3,8 +3,8 @@ from datetime import date
 import dagster as dg
 import pandas as pd
 import pytest
-
 from assets.builder import Builder
+
 from assets.feed import pieces
 from orchestration.daily import daily_update
 from orchestration.definitions import build_definitions

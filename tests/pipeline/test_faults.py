@@ -13,9 +13,9 @@ from datetime import date
 
 import dagster as dg
 import pytest
+from assets.builder import Builder
 
 from assets import ingest
-from assets.builder import Builder
 from orchestration import inbox
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance

@@ -9,12 +9,19 @@ import pandas as pd
 from tailwatt.days import HOUR, clock, on_clock
 from tailwatt.forecast.calendar import is_holiday
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.operational.regressors import from_model_scale, to_model_scale
+from tailwatt.forecast.operational.quantities import (
+    OBSERVED,
+    SUMMARIES,
+    Announced,
+    Features,
+    announced_names,
+    fetched_price_name,
+)
+from tailwatt.forecast.operational.scales import from_model_scale, to_model_scale
 from tailwatt.forecast.operational.supply_curve import recent_price_at
 from tailwatt.forecast.targets import DA_PRICE, OUTCOME_COLUMNS
 from tailwatt.frames import pack, unpack
 
-OBSERVED = {"load": "load_mw", "da": "da_usd_per_mwh", "rt": "rt_usd_per_mwh", "temperature": "temperature_c"}
 _MEMORY_DAYS = 28
 _PADDING_DAYS = _MEMORY_DAYS + 8
 
@@ -69,24 +76,23 @@ def _recent(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray) -> d
         "change": filled.diff().abs().rolling(7, min_periods=1).mean().to_numpy().ravel()[same_hour],
         "hours_late": np.where(np.isnan(flat[seen[newest]]), np.nan, newest - seen[newest]),
     }
-    return {f"{name}_{key}": column for key, column in columns.items()}
+    return {f"{name}_{summary}": columns[summary] for summary in SUMMARIES}
 
 
 def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarray]:
     """A `forecast` column for the delivery day, beside its values for the days before."""
     filled = pd.DataFrame(values).ffill()
     before, peak = filled.to_numpy(), filled.max(axis=1).to_numpy()
-    at = (grid.day, grid.hour)
-    columns = {
-        "": values[at],
-        ":1": before[grid.day - 1, grid.hour],
-        ":2": before[grid.day - 2, grid.hour],
-        ":week": filled.rolling(7, min_periods=1).mean().to_numpy()[grid.day - 1, grid.hour],
-        ":max": peak[grid.day],
-        ":max_1": peak[grid.day - 1],
-        ":mean": filled.mean(axis=1).to_numpy()[grid.day],
-    }
-    return {f"{name}{key}": column for key, column in columns.items()}
+    announced = Announced(
+        value=values[grid.day, grid.hour],
+        day_before=before[grid.day - 1, grid.hour],
+        two_days_before=before[grid.day - 2, grid.hour],
+        week=filled.rolling(7, min_periods=1).mean().to_numpy()[grid.day - 1, grid.hour],
+        peak=peak[grid.day],
+        peak_before=peak[grid.day - 1],
+        mean=filled.mean(axis=1).to_numpy()[grid.day],
+    )
+    return dict(zip(announced_names(name).values(), announced, strict=True))
 
 
 def _price_at(loads: np.ndarray, prices: np.ndarray, grid: _Grid) -> np.ndarray:
@@ -127,18 +133,29 @@ def operational_features(
     for name, column in unpack(hours["forecast_inputs"]).items():
         columns |= _announced(name, grid.lay_out(column), grid)
         if "load" in name:
-            columns[f"{name}:price"] = _price_at(grid.lay_out(column), grid.lay_out(hours["da_usd_per_mwh"]), grid)
+            columns[fetched_price_name(name)] = _price_at(
+                grid.lay_out(column), grid.lay_out(hours["da_usd_per_mwh"]), grid
+            )
     outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]
     return outcomes.assign(features=pack(pd.DataFrame(columns))).reset_index()
 
 
-def late_inputs(rows: pd.DataFrame) -> list[str]:
-    """What one day's rows of `features` lack, in words."""
-    features, found = unpack(rows["features"]), []
+def features_of(rows: pd.DataFrame, timezone: str) -> Features:
+    """Rows of `features` as columns, with the outcomes and the clock hour."""
+    columns = unpack(rows["features"]).join(rows[list(OUTCOME_COLUMNS.values())])
+    features = Features({name: column.to_numpy() for name, column in columns.items()})
+    features["hour"] = clock(rows["interval_start"], timezone).hour.to_numpy()
+    return features
+
+
+def late_inputs(features: Features) -> list[str]:
+    """What one day's features lack, in words."""
+    found = []
     for name, series in OBSERVED.items():
-        if (late := features.get(f"{name}_hours_late", pd.Series([0])).max()) > 0:
+        if (late := np.nan_to_num(features[f"{name}_hours_late"]).max()) > 0:
             found.append(f"The newest {late:.0f} hours of {series} are missing, so older ones stand in for them.")
-    for name in (column.removesuffix(":1") for column in features.columns if column.endswith(":1")):
-        if missing := len(features) - features.get(name, pd.Series()).count():
+    for name in features.forecast_columns:
+        announced = features.announced(name)
+        if missing := (np.isnan(announced.value) & np.isfinite(announced.day_before)).sum():
             found.append(f"{name} is missing for {missing} hours, which are forecast without it.")
     return found

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.forecast.operational.calibration import recalibrate
-from tailwatt.forecast.operational.model import OperationalModel, features_of, outcomes
-from tailwatt.forecast.operational.regressors import Features, from_model_scale
+from tailwatt.forecast.operational.features import features_of
+from tailwatt.forecast.operational.model import OperationalModel, outcomes
+from tailwatt.forecast.operational.quantities import Features
+from tailwatt.forecast.operational.scales import from_model_scale
 from tailwatt.forecast.operational.staged import Prediction
 from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS
 from tailwatt.frames import from_matrix, to_matrix

@@ -10,31 +10,35 @@ from tailwatt.days import clock, hours_apart
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.operational.features import features_of
+from tailwatt.forecast.operational.quantities import Features
 from tailwatt.forecast.operational.regressors import (
     Design,
-    Features,
     InputScales,
     da_price_design,
     load_design,
     rt_price_design,
-    to_model_scale,
 )
-from tailwatt.forecast.operational.staged import HourModel, Prediction, fit_staged, predict
+from tailwatt.forecast.operational.scales import to_model_scale
+from tailwatt.forecast.operational.staged import HourModel, Pooling, Prediction, fit_staged, predict
 from tailwatt.forecast.targets import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE
-from tailwatt.frames import unpack
 from tailwatt.settings.forecast import OperationalSettings
 
 MINIMUM_DAYS = 60
 _DESIGNS = {LOAD: load_design, DA_PRICE: da_price_design}
 _NEEDS = {LOAD: "load", DA_PRICE: "day-ahead prices", RT_PRICE: "load, day-ahead and real-time prices together"}
 
-
-def features_of(rows: pd.DataFrame, timezone: str) -> Features:
-    """Rows of `features` as columns, with the outcomes and the clock hour."""
-    columns = unpack(rows["features"]).join(rows[list(OUTCOME_COLUMNS.values())])
-    features = Features({name: column.to_numpy() for name, column in columns.items()})
-    features["hour"] = clock(rows["interval_start"], timezone).hour.to_numpy()
-    return features
+# By target, and by whether the fit uses the `forecast` columns.
+_POOLING = {
+    # Load is steady enough for each clock hour to learn from its own days.
+    (LOAD, False): Pooling(),
+    (LOAD, True): Pooling(),
+    (DA_PRICE, False): Pooling(),
+    # The `forecast` columns matter most on peak days, which are too rare for one clock hour.
+    (DA_PRICE, True): Pooling(reach_hours=3, penalty_factor=20.0),
+    # Real-time prices are too noisy for one clock hour, and few of their regressors matter.
+    (RT_PRICE, False): Pooling(reach_hours=5, penalty_factor=25.0),
+}
 
 
 def outcomes(features: Features, target: str) -> np.ndarray:
@@ -42,7 +46,7 @@ def outcomes(features: Features, target: str) -> np.ndarray:
 
 
 def _has_inputs(features: Features, scales: InputScales) -> np.ndarray:
-    return np.isfinite(np.sum([features[name] for name in scales], axis=0))
+    return np.isfinite(np.sum([features.announced(name).value for name in scales], axis=0))
 
 
 def _either(choice: np.ndarray, chosen: Prediction, other: Prediction) -> Prediction:
@@ -124,11 +128,11 @@ def _rt_design(features: Features, da_price: np.ndarray, log_load: np.ndarray, l
 def _input_scales(features: Features, age_days: np.ndarray) -> InputScales:
     """The `forecast` columns that have enough history and are still being supplied."""
     scales = {}
-    for name, column in features.items():
-        if "forecast" in name and ":" not in name:
-            present = np.isfinite(column) & (age_days > 0)
-            if present.sum() >= 24 * 1.5 * MINIMUM_DAYS and age_days[present].min() <= 31 and np.ptp(column[present]):
-                scales[name] = (float(column[present].mean()), float(column[present].std()))
+    for name in features.forecast_columns:
+        column = features.announced(name).value
+        present = np.isfinite(column) & (age_days > 0)
+        if present.sum() >= 24 * 1.5 * MINIMUM_DAYS and age_days[present].min() <= 31 and np.ptp(column[present]):
+            scales[name] = (float(column[present].mean()), float(column[present].std()))
     return scales
 
 
@@ -161,9 +165,9 @@ def fit_operational(
             if not informed:
                 notes.append(_too_little(f"{target} forecast", _NEEDS[target]))
             return np.full(len(rows), np.nan)
-        # Real-time prices are too noisy, and peak days too rare, for one clock hour to learn from alone.
-        pooling = (5, 25.0) if target == RT_PRICE else (3, 20.0) if target == DA_PRICE and informed else (0, 1.0)
-        hourly[target, informed], centres = fit_staged(design, values, hours, weights * rows, settings, *pooling)
+        hourly[target, informed], centres = fit_staged(
+            design, values, hours, weights * rows, settings, _POOLING[target, informed]
+        )
         return centres
 
     centres = {}

@@ -1,51 +1,25 @@
 """The operational model's regressors, made from features.
 
-Load is modelled in logs and prices through asinh, which is like a log far from zero and allows negative prices.
 Each target is measured from an anchor, its own recent level, so that shrinking a slope to zero is a safe guess.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from tailwatt.forecast.targets import DA_PRICE, LOAD
+from tailwatt.forecast.operational.quantities import Announced, Columns, Features
+from tailwatt.forecast.operational.scales import PRICE_SCALE_USD_PER_MWH, price_scale
 
-PRICE_SCALE_USD_PER_MWH = 15.0
-
-# (name, side, knee in standard deviations, power)
-_BENDS = (("low", -1, -1, 1), ("high", 1, 1, 1), ("square", 1, 0, 2))
-
-Columns = dict[str, np.ndarray]
 InputScales = Mapping[str, tuple[float, float]]
 """The mean and standard deviation of each `forecast` column in use."""
 
-
-def to_model_scale(target: str, values: np.ndarray) -> np.ndarray:
-    return np.log(values) if target == LOAD else np.arcsinh(values / PRICE_SCALE_USD_PER_MWH)
-
-
-def from_model_scale(target: str, values: np.ndarray) -> np.ndarray:
-    return np.exp(values) if target == LOAD else PRICE_SCALE_USD_PER_MWH * np.sinh(values)
-
-
-class Features(Columns):
-    """Feature columns by name. One that the market lacks reads as missing in every row."""
-
-    def __missing__(self, name: str) -> np.ndarray:
-        return np.full(len(self["hour"]), np.nan)
-
-    def where(self, rows: np.ndarray) -> "Features":
-        return Features({name: column[rows] for name, column in self.items()})
-
-    def load(self, name: str) -> np.ndarray:
-        return to_model_scale(LOAD, self[f"load_{name}"])
-
-    def da(self, name: str) -> np.ndarray:
-        return to_model_scale(DA_PRICE, self[f"da_{name}"])
-
-    def rt(self, name: str) -> np.ndarray:
-        return to_model_scale(DA_PRICE, self[f"rt_{name}"])
+# How a `forecast` column's effect may bend, as a function of its distance from the mean in standard deviations.
+_BENDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "low": lambda score: np.maximum(-(score + 1), 0),
+    "high": lambda score: np.maximum(score - 1, 0),
+    "square": lambda score: np.maximum(score, 0) ** 2,
+}
 
 
 @dataclass(frozen=True)
@@ -88,20 +62,35 @@ def _degrees(f: Features, names: tuple[str, ...]) -> Columns:
     return cooling | {f"heating_{name}": np.maximum(14 - f[f"temperature_{name}"], 0) for name in names}
 
 
-def _inputs(f: Features, scales: InputScales) -> tuple[Columns, Columns]:
+def _standardised(f: Features, scales: InputScales) -> dict[str, Announced]:
+    return {
+        name: Announced(*((values - mean) / deviation for values in f.announced(name)))
+        for name, (mean, deviation) in scales.items()
+    }
+
+
+def _level_and_changes(name: str, scores: Announced) -> Columns:
+    return {
+        f"{name}:1": scores.value - scores.day_before,
+        f"{name}:week": scores.value - scores.week,
+        f"{name}:mean": scores.value - scores.mean,
+        name: scores.value,
+        f"{name}:2": scores.day_before - scores.two_days_before,
+        f"{name}:max": scores.peak - scores.peak_before,
+    }
+
+
+def _inputs(columns: Mapping[str, Announced]) -> tuple[Columns, Columns]:
     """Each `forecast` column's level and recent changes, bent upwards where supply gets tight."""
     centre: Columns = {}
     spread: Columns = {}
-    for name, (mean, deviation) in scales.items():
-        z = {key: (f[name + key] - mean) / deviation for key in ("", ":1", ":2", ":week", ":max", ":max_1", ":mean")}
-        changes = {key: z[""] - z[key] for key in (":1", ":week", ":mean")}
-        changes |= {"": z[""], ":2": z[":1"] - z[":2"], ":max": z[":max"] - z[":max_1"]}
-        for label, side, knee, power in _BENDS:
-            bent = {key: np.maximum(side * (value - knee), 0) ** power for key, value in z.items()}
-            changes[f":{label}"] = bent[""] - bent[":1"]
-            changes[f":{label}_max"] = bent[":max"] - bent[":max_1"]
-        centre |= {name + key: value for key, value in changes.items()}
-        spread |= {f"{name}:change": np.abs(changes[":1"]), f"{name}:high": np.maximum(z[":max"] - 1, 0)}
+    for name, scores in columns.items():
+        centre |= _level_and_changes(name, scores)
+        for label, bend in _BENDS.items():
+            centre[f"{name}:{label}"] = bend(scores.value) - bend(scores.day_before)
+            centre[f"{name}:{label}_max"] = bend(scores.peak) - bend(scores.peak_before)
+        spread[f"{name}:change"] = np.abs(scores.value - scores.day_before)
+        spread[f"{name}:high"] = _BENDS["high"](scores.peak)
     return centre, spread
 
 
@@ -137,12 +126,12 @@ def load_design(f: Features, scales: InputScales) -> Design:
         "da_peak": centre["da_peak"],
         "da_unusual": np.abs(centre["da_mean_change"]),
     }
-    inputs, input_spread = _inputs(f, scales)
+    inputs, input_spread = _inputs(_standardised(f, scales))
     for name in scales:
         if "load" in name:
             # What the forecast says of tomorrow, corrected by how far it has lately been from this market's load.
             with np.errstate(divide="ignore", invalid="ignore"):
-                ratio = np.log(f[name] / f[f"{name}:week"])
+                ratio = np.log(f.announced(name).value / f.announced(name).week)
             inputs[f"{name}:ratio"] = np.where(np.isfinite(ratio), ratio, np.nan)
     return Design(anchor, centre | inputs, spread | input_spread)
 
@@ -180,19 +169,22 @@ def da_price_design(f: Features, scales: InputScales) -> Design:
     centre["da_stretch"] = (da("mean") - da("month")) * centre["da_1"]
     for name in ("da_2", "da_week", "da_mean_1", "da_now", "da_evening"):
         centre[f"{name}_winter"] = centre[name] * centre["winter"]
-    inputs, input_spread = _inputs(f, scales)
-    for name in scales:
+    columns = _standardised(f, scales)
+    inputs, input_spread = _inputs(columns)
+    leading: set[str] = set()
+    for name, scores in columns.items():
+        change = scores.value - scores.day_before
         # A price that has run up falls faster when the load eases.
-        inputs[f"{name}:relief"] = np.minimum(inputs[f"{name}:1"], 0) * np.maximum(spread["da_above_month"], 0)
-        inputs[f"{name}:winter"] = inputs[f"{name}:1"] * centre["winter"]
-        inputs[f"{name}:price"] = to_model_scale(DA_PRICE, f[f"{name}:price"]) - anchor
+        inputs[f"{name}:relief"] = np.minimum(change, 0) * np.maximum(spread["da_above_month"], 0)
+        inputs[f"{name}:winter"] = change * centre["winter"]
+        inputs[f"{name}:price"] = f.fetched_price(name) - anchor
         # Near peak load, yesterday's price counts for more or less than it does on other days.
-        for day in (":max", ":max_1"):
-            peak = np.maximum((f[name + day] - scales[name][0]) / scales[name][1] - 1, 0)
-            inputs |= {f"{name}{day}:{lag}": peak * centre[lag] for lag in ("da_1", "da_2", "da_week", "da_month")}
-        input_spread |= {key: inputs[key] for key in (name, f"{name}:1")}
-    leading = frozenset(name + key for name in scales for key in ("", ":1", ":2", ":week", ":mean", ":max", ":price"))
-    return Design(anchor, centre | inputs, spread | input_spread, leading)
+        for label, peak in (("max", scores.peak), ("max_1", scores.peak_before)):
+            for lag in ("da_1", "da_2", "da_week", "da_month"):
+                inputs[f"{name}:{label}:{lag}"] = _BENDS["high"](peak) * centre[lag]
+        input_spread |= {name: scores.value, f"{name}:1": change}
+        leading |= {*_level_and_changes(name, scores), f"{name}:price"}
+    return Design(anchor, centre | inputs, spread | input_spread, frozenset(leading))
 
 
 def _volatility(change: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -201,7 +193,7 @@ def _volatility(change: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray, load_centre: np.ndarray) -> Design:
     """Given the hour's cleared day-ahead price, and its log load as an excess over the expected log load."""
-    da, anchor = f.da, to_model_scale(DA_PRICE, da_price)
+    da, anchor = f.da, price_scale(da_price)
     unit = np.hypot(f["da_mean_week"], PRICE_SCALE_USD_PER_MWH)
     log_load = load_centre + load_surprise
     centre = {

@@ -29,6 +29,16 @@ _WIDTH_REACH = 3
 
 
 @dataclass(frozen=True)
+class Pooling:
+    """How much one clock hour's centre leans on its neighbours, and on zero."""
+
+    reach_hours: int = 0
+    """It is also fitted on the rows up to this many clock hours away."""
+    penalty_factor: float = 1.0
+    """Times the setting `centre_penalty`, except on the design's leading regressors."""
+
+
+@dataclass(frozen=True)
 class _Linear:
     """A linear function of standardised regressors."""
 
@@ -91,14 +101,9 @@ def fit_staged(
     hours: np.ndarray,
     weights: np.ndarray,
     settings: OperationalSettings,
-    centre_reach: int = 0,
-    penalty_factor: float = 1.0,
+    pooling: Pooling,
 ) -> tuple[list[HourModel], np.ndarray]:
-    """The models, and each row's centre had it been left out. Only rows with a positive weight are fitted.
-
-    The centre also takes the rows up to `centre_reach` clock hours away, and its penalty is `penalty_factor` times
-    the setting, except on the design's leading regressors.
-    """
+    """The models, and each row's centre had it been left out. Only rows with a positive weight are fitted."""
     movers, wideners, clock_hours = Stack(design.centre), Stack(design.spread), np.arange(24)
     used, change = weights > 0, target - design.anchor
     errors, width = np.full((2, len(target)), np.nan)
@@ -108,8 +113,8 @@ def fit_staged(
 
     centres, log_widths = [], []
     for hour in range(24):
-        scaling = Scaling.of(movers, rows := near(hour, centre_reach))
-        factors = np.array([1.0 if name in design.leading else penalty_factor for name in scaling.regressors])
+        scaling = Scaling.of(movers, rows := near(hour, pooling.reach_hours))
+        factors = np.array([1.0 if name in design.leading else pooling.penalty_factor for name in scaling.regressors])
         coefficients, errors[near(hour, 0)] = fit_centre(
             scaling.matrix(movers, rows, _CENTRE_LIMIT),
             change[rows],

@@ -21,7 +21,7 @@ def interval_minutes(table: Table, column: str, starts: pd.Series, zone: str) ->
         usual_gap = rows["gap"].mode().min()
         common = int(np.gcd.reduce(minute.to_numpy(), initial=60))
         # A few rows with gaps between them show only the grid that they stand on.
-        step = 60 if usual_gap == 60 else common if common >= 5 or not usual_gap <= 60 else usual_gap
+        step = usual_gap if usual_gap == 60 or (common < 5 and usual_gap < 60) else common
         minutes = pd.Series(int(step), index=starts.index)
     else:
         days = usual.reindex(rows["day"].unique()).ffill().bfill()

@@ -146,7 +146,8 @@ def read(stream: Stream, timezone: str, meter_id: str, notes: list[str]) -> Iter
         raise TailwattError(f"{source}: the file has a header but no rows. Export it again for dates that have data.")
     ids = list(stream.codes) or [meter_id]
     sums = HourSums(source, timezone)
-    for meter, start, kwh in _in_place(stream.rows()) if grouped else _spilled(source, stream.rows(), counts):
+    parts = _in_place(stream.rows()) if grouped else _spilled(source, stream.rows(), counts)
+    for meter, start, kwh in parts:
         if stream.time_type.tz is None:
             clock, start = start, plain.from_clock(source, ids, meter, start, timezone, notes)
             real = start != plain.SKIPPED

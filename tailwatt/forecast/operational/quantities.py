@@ -1,0 +1,117 @@
+"""Every quantity in the operational model's `features`, with its meaning. Asking for any other is an error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tailwatt.forecast.operational.scales import price_scale
+from tailwatt.forecast.targets import OUTCOME_COLUMNS
+
+CALENDAR = {
+    "hour": "The delivery hour on the market's clock",
+    "weekday": "0 for Monday",
+    "day_of_year": "1 for 1 January",
+    "holiday": "Whether industry stops on the delivery day",
+    "minor_holiday": "Whether it is any other public holiday",
+    "holiday_next": "Whether industry stops on the day after",
+    "holiday_1": "Likewise, the day before",
+    "holiday_2": "Likewise, two days before",
+    "holiday_week_ago": "Likewise, a week before",
+}
+
+OBSERVED = {"load": "load_mw", "da": "da_usd_per_mwh", "rt": "rt_usd_per_mwh", "temperature": "temperature_c"}
+
+SUMMARIES = {
+    "1": "The newest known value at the delivery hour's clock hour",
+    "2": "The value a day before that",
+    "week_ago": "The value a week before the delivery hour",
+    "week": "The mean of the last 7 at that clock hour",
+    "month": "The mean of the last 28",
+    "now": "The newest known value",
+    "now_less_3h": "The value three hours before that",
+    "now_1": "The value a day before that",
+    "now_week": "The mean of the last 7 at the newest value's clock hour",
+    "mean": "The mean of the newest 24 hours",
+    "mean_1": "The mean of the 24 before them",
+    "mean_week": "The mean of the newest 168 hours",
+    "max": "The highest of the newest 24 hours",
+    "max_1": "The highest of the 24 before them",
+    "min": "The lowest of the newest 24 hours",
+    "evening": "The newest value at 22:00",
+    "change": "The mean absolute change from day to day at the delivery hour's clock hour, over a week",
+    "hours_late": "How many of the hours that should be the newest are missing",
+}
+"""Stored as `<series>_<summary>`, for each observed series and for `spread`, the real-time less the day-ahead price."""
+
+_DECLARED = {
+    *CALENDAR,
+    *OUTCOME_COLUMNS.values(),
+    *(f"{series}_{summary}" for series in (*OBSERVED, "spread") for summary in SUMMARIES),
+}
+
+
+class Announced(NamedTuple):
+    """A `forecast` column around the delivery hour."""
+
+    value: np.ndarray
+    day_before: np.ndarray
+    """At the same clock hour."""
+    two_days_before: np.ndarray
+    week: np.ndarray
+    """The mean at that clock hour over the seven days before."""
+    peak: np.ndarray
+    """Of the delivery day."""
+    peak_before: np.ndarray
+    mean: np.ndarray
+    """Of the delivery day."""
+
+
+_SUFFIXES = ("", ":1", ":2", ":week", ":max", ":max_1", ":mean")
+
+
+def announced_names(column: str) -> dict[str, str]:
+    """The stored name of each field of `Announced`."""
+    return {field: column + suffix for field, suffix in zip(Announced._fields, _SUFFIXES, strict=True)}
+
+
+def fetched_price_name(column: str) -> str:
+    """The stored name of the day-ahead price that a forecast load has lately fetched."""
+    return f"{column}:price"
+
+
+Columns = dict[str, np.ndarray]
+
+
+class Features(Columns):
+    """Feature columns by name. A declared one that the market lacks reads as missing in every row."""
+
+    def __missing__(self, name: str) -> np.ndarray:
+        if name not in _DECLARED:
+            raise KeyError(f"{name!r} is not a declared feature")
+        return self._stored(name)
+
+    def _stored(self, name: str) -> np.ndarray:
+        return self.get(name, np.full(len(self["hour"]), np.nan))
+
+    def where(self, rows: np.ndarray) -> "Features":
+        return Features({name: column[rows] for name, column in self.items()})
+
+    def load(self, summary: str) -> np.ndarray:
+        return np.log(self[f"load_{summary}"])
+
+    def da(self, summary: str) -> np.ndarray:
+        return price_scale(self[f"da_{summary}"])
+
+    def rt(self, summary: str) -> np.ndarray:
+        return price_scale(self[f"rt_{summary}"])
+
+    @property
+    def forecast_columns(self) -> list[str]:
+        """Those that have been supplied for any of these hours, or for the days before them."""
+        return sorted({name.partition(":")[0] for name in self if name not in _DECLARED})
+
+    def announced(self, column: str) -> Announced:
+        return Announced(**{field: self._stored(name) for field, name in announced_names(column).items()})
+
+    def fetched_price(self, column: str) -> np.ndarray:
+        return price_scale(self._stored(fetched_price_name(column)))
