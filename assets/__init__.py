@@ -1,1 +1,1 @@
-"""What is built from what. Each module declares the steps of one group; `factory` makes them Dagster assets."""
+"""What is built from what: a module for each group, and an `engine` that makes their steps Dagster assets."""

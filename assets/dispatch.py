@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import pandas as pd
 
-from assets.step import Check, Inputs, Scope, Step
+from assets.engine.months import Scope
+from assets.engine.steps import Context, Verdict, check, step
 from tailwatt.dispatch.cases import BUILT_IN_CASES, built_in_case, parse_case
 from tailwatt.dispatch.studies import Study
 from tailwatt.errors import TailwattError, Temporary
@@ -28,7 +29,7 @@ _TABLES = (
 )
 
 
-def outside_inputs(home: Home, session: Session) -> str:
+def _named_inputs(home: Home, session: Session) -> str:
     """A hash of the files and stored hours that the studies name."""
     digest = hashlib.sha256()
     for study in home.settings().dispatch.studies.values():
@@ -54,24 +55,9 @@ def _study(settings: DispatchStudy, home: Home, notes: list[str]) -> Study:
     return study
 
 
-def _dispatch(inputs: Inputs) -> tuple[pd.DataFrame, ...]:
-    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    for name, settings in inputs.settings.dispatch.studies.items():
-        notes: list[str] = []
-        try:
-            found, problem = _study(settings, inputs.home, notes).tables(notes), None
-        except Temporary:
-            raise
-        except TailwattError as error:
-            found, problem = [], str(error)
-        found.append(("dispatch_studies", pd.DataFrame([{"simulated": not settings.history, "problem": problem}])))
-        for table, rows in found:
-            parts[table] += [rows.assign(study=name)] if len(rows) else []
-        inputs.notes += [f"Study {name}: {note}" for note in notes]
-    return tuple(pd.concat(parts[table.name] or [pd.DataFrame()]) for table in _TABLES)
-
-
-def _within_bound(results: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
+@check("risk_bound")
+def _within_bound(results: pd.DataFrame, scope: Scope) -> Verdict:
+    """Where the bound applies, fresh scenarios stay under it."""
     bounded = results.dropna(subset="violation_bound")
     claimed = bounded[bounded["bound_applies"].astype(bool)]
     over = (claimed["any_violation"] > claimed["violation_bound"]).sum()
@@ -81,11 +67,33 @@ def _within_bound(results: pd.DataFrame, scope: Scope) -> tuple[bool, str]:
     )
 
 
-DISPATCH = Step(
-    _TABLES,
-    "dispatch",
-    _dispatch,
+def _costs(results: pd.DataFrame) -> dict[str, float]:
+    return {f"{row.study} cost": row.realized_cost_usd for row in results.drop_duplicates("study").itertuples()}
+
+
+@step(
+    *_TABLES,
+    group="dispatch",
+    per_market=False,
     settings=("dispatch",),
-    headline=lambda rows: {f"{r.study} cost": r.realized_cost_usd for r in rows.drop_duplicates("study").itertuples()},
-    checks=(Check("risk_bound", "Where the bound applies, fresh scenarios stay under it.", _within_bound),),
+    outside=_named_inputs,
+    headline=_costs,
+    checks=(_within_bound,),
 )
+def dispatch(context: Context) -> tuple[pd.DataFrame, ...]:
+    """One hour of each study's network, dispatched with uncertain demand response."""
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for name, settings in context.settings.dispatch.studies.items():
+        notes: list[str] = []
+        try:
+            found, problem = _study(settings, context.home, notes).tables(notes), None
+        except Temporary:
+            raise
+        except TailwattError as error:
+            found, problem = [], str(error)
+        found.append(("dispatch_studies", pd.DataFrame([{"simulated": not settings.history, "problem": problem}])))
+        for table, rows in found:
+            if len(rows):
+                parts[table].append(rows.assign(study=name))
+        context.notes += [f"Study {name}: {note}" for note in notes]
+    return tuple(pd.concat(parts[table.name] or [pd.DataFrame()]) for table in _TABLES)

@@ -2,31 +2,43 @@
 
 import difflib
 
-from assets import dispatch, hedging, ingest, operational, paper, procurement, retail, validation
-from assets.step import Step
+from assets import dispatch, features, hedging, retail, validation
+from assets.engine.graph import Graph, steps_in
+from assets.engine.steps import Step
+from assets.ingest import hours
+from assets.models import operational as operational_models
+from assets.models import paper as paper_models
+from assets.procurement import operational as operational_decisions
+from assets.procurement import paper as paper_decisions
+from assets.procurement import summaries
 from tailwatt.errors import TailwattError
 
-MARKET_STEPS = (
-    *ingest.STEPS,
-    *paper.STEPS,
-    *operational.STEPS,
-    *validation.STEPS,
-    *procurement.STEPS,
-    *retail.STEPS,
-    *hedging.STEPS,
+GRAPH = Graph(
+    steps_in(
+        hours,
+        features,
+        paper_models,
+        operational_models,
+        validation,
+        paper_decisions,
+        operational_decisions,
+        summaries,
+        retail,
+        hedging,
+        dispatch,
+    )
 )
-STEPS = (*MARKET_STEPS, dispatch.DISPATCH)
 MODELS = ("paper", "operational")
 # What the daily update keeps current. The other groups are studies, which a day's data hardly moves.
 DAILY_GROUPS = ["ingest", "features", "models", "validation", "procurement"]
 USUAL_GROUPS = [*DAILY_GROUPS, "retail", "report"]
-GROUPS = [*dict.fromkeys(step.group for step in STEPS), "report"]
+GROUPS = [*dict.fromkeys(step.group for step in GRAPH.steps), "report"]
 
 
-def select(names: list[str], model: str | None) -> list[Step]:
+def select(names: list[str], model: str | None = None) -> list[Step]:
     """The steps of the named groups or tables; with no names, of the usual groups."""
     names = names or USUAL_GROUPS
-    known = {*GROUPS} | {table.name for step in STEPS for table in step.tables}
+    known = {*GROUPS} | {table.name for step in GRAPH.steps for table in step.tables}
     for name in names:
         if name not in known:
             groups = ", ".join(GROUPS)
@@ -41,4 +53,4 @@ def select(names: list[str], model: str | None) -> list[Step]:
         by_group = not step.on_request and step.group in names
         return by_group or any(table.name in names for table in step.tables)
 
-    return list(filter(chosen, STEPS))
+    return [step for step in GRAPH.steps if step.compute and chosen(step)]

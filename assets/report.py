@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import dagster as dg
 
-from assets.builder import Builder
-from assets.dispatch import DISPATCH
-from assets.graph import MARKET_STEPS
-from assets.ingest import DATA_QUALITY
-from assets.plan import Ledger
-from assets.step import Step
+from assets.engine.builder import Builder
+from assets.engine.ledger import Ledger
+from assets.engine.steps import Step
+from assets.graph import GRAPH
+from assets.ingest.hours import data_quality
 from tailwatt.home import write_atomically
 from tailwatt.market import STUDIES, Market
 from tailwatt.report.page import report_page
@@ -20,15 +19,15 @@ from tailwatt.warehouse.session import Session
 
 def _stale_groups(ledger: Ledger, steps: Iterable[Step]) -> list[str]:
     built = {step: months for step in steps if (months := ledger.built_months(step))}
-    return list(dict.fromkeys(step.group for step, _ in ledger.plan(built) if step in built))
+    return list(dict.fromkeys(step.group for step in ledger.plan(built) if step in built))
 
 
 def _warnings(session: Session, ledger: Ledger) -> list[str]:
     name = ledger.scope.market.name
-    quality = session.read(DATA_QUALITY.tables[0], {"market": name})
-    verdicts = [check.judge(quality, ledger.scope) for check in DATA_QUALITY.checks if len(quality)]
+    quality = session.read(data_quality.tables[0], {"market": name})
+    verdicts = [check.judge(quality, ledger.scope) for check in data_quality.checks if len(quality)]
     warnings = [f"{verdict}." for passed, verdict in verdicts if not passed]
-    if stale := ",".join(_stale_groups(ledger, MARKET_STEPS)):
+    if stale := ",".join(_stale_groups(ledger, GRAPH.steps_of(name))):
         warnings.append(
             "Data or settings have changed since some results were built. Run: "
             f"tailwatt run --market {name} --select {stale}"
@@ -38,10 +37,11 @@ def _warnings(session: Session, ledger: Ledger) -> list[str]:
 
 def report_asset(markets: Iterable[Market] = ()) -> dg.AssetsDefinition:
     """`markets` give it its lineage. It always reports on every market with data."""
-    upstream = {need.step for step in MARKET_STEPS for need in step.needs}
-    deps = [step.path(market.name) for market in markets for step in MARKET_STEPS if step not in upstream]
+    upstream = {need.step for needs in GRAPH.needs.values() for need in needs}
+    names = [*(market.name for market in markets), STUDIES.name]
+    deps = [step.path(name) for name in names for step in GRAPH.steps_of(name) if step not in upstream]
 
-    @dg.asset(deps=[*deps, DISPATCH.path(STUDIES.name)], group_name="report", required_resource_keys={"builder"})
+    @dg.asset(deps=deps, group_name="report", required_resource_keys={"builder"})
     def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """One HTML file with the answers, charts and tables of every market and study."""
         builder: Builder = context.resources.builder

@@ -4,10 +4,12 @@ from datetime import date, datetime, timedelta
 
 import dagster as dg
 
-from assets import graph, ingest
-from assets.builder import Builder
-from assets.raw import Delivery
-from assets.step import WHOLE
+from assets import graph
+from assets.engine.builder import Builder
+from assets.engine.months import WHOLE
+from assets.graph import GRAPH
+from assets.ingest.hours import data_quality
+from assets.ingest.raw import Delivery
 from orchestration.bid import issue_bid
 from orchestration.failures import TASK
 from orchestration.pipeline import Pipeline, usual_months
@@ -19,8 +21,8 @@ from tailwatt.market import Market
 
 def refresh(pipeline: Pipeline, name: str) -> None:
     """Rebuild whatever new or revised data has made stale."""
-    pipeline.builder.set_window(name, None, None, ())
-    pipeline.update(name, usual_months(graph.select(graph.DAILY_GROUPS, None), pipeline.builder.ledger(name)))
+    pipeline.builder.set_window(name)
+    pipeline.update(name, usual_months(graph.select(graph.DAILY_GROUPS), pipeline.builder.ledger(name)))
 
 
 def daily_update(pipeline: Pipeline, name: str, day: date) -> None:
@@ -42,7 +44,7 @@ def daily_update(pipeline: Pipeline, name: str, day: date) -> None:
         problems.append(str(error))
     refresh(pipeline, name)
     # Freshness changes with time alone, so it is judged even when no data came.
-    pipeline.update(name, {ingest.DATA_QUALITY: [WHOLE]}, force=True)
+    pipeline.update(name, {data_quality: [WHOLE]}, force=True)
     pipeline.report()
     if problems:
         raise TailwattError("\n".join(problems))
@@ -57,7 +59,7 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     @dg.op(name=f"{name}__update", required_resource_keys={"builder"})
     def update(context: dg.OpExecutionContext) -> None:
         day = today(market.timezone)
-        builder = Builder(context.resources.builder.home, horizon=day + DAY)
+        builder = Builder(context.resources.builder.home, GRAPH, horizon=day + DAY)
         daily_update(Pipeline(builder, context.instance, "update", context.run.run_id), name, day)
 
     @dg.job(name=f"{name}__daily_update", description=daily_update.__doc__, tags={"market": name, TASK: "update"})

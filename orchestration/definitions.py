@@ -2,12 +2,12 @@
 
 import dagster as dg
 
-from assets.builder import Builder
-from assets.dispatch import DISPATCH
-from assets.factory import monthly_partitions, step_asset
-from assets.graph import MARKET_STEPS
-from assets.issued import issued_bids_asset
-from assets.raw import Delivery, raw_assets
+from assets.dispatch import dispatch
+from assets.engine.builder import Builder
+from assets.engine.factory import monthly_partitions, step_asset
+from assets.graph import GRAPH
+from assets.ingest.raw import Delivery, raw_assets
+from assets.procurement.issued import issued_bids_asset
 from assets.report import report_asset
 from orchestration.daily import daily_schedule
 from orchestration.failures import PROCESS, failure_sensor, process_token
@@ -21,13 +21,18 @@ def build_definitions(home: Home) -> dg.Definitions:
     def builder(context: dg.InitResourceContext) -> Builder:
         if context.instance and context.run:
             context.instance.add_run_tags(context.run.run_id, {PROCESS: process_token(home.path)})
-        return Builder(Home(home.path))
+        return Builder(Home(home.path), GRAPH)
 
-    assets: list[dg.AssetsDefinition | dg.AssetSpec] = [step_asset(DISPATCH, STUDIES, monthly_partitions(STUDIES, []))]
+    assets: list[dg.AssetsDefinition | dg.AssetSpec] = [
+        step_asset(GRAPH, dispatch, STUDIES, monthly_partitions(STUDIES, []))
+    ]
     for market in home.listed_markets():
         days = [day for day in (market.first_day, market.last_day) if day]
         partitions = monthly_partitions(market, list(map(month_of, days)))
-        assets += [*raw_assets(market), *(step_asset(step, market, partitions) for step in MARKET_STEPS)]
+        assets += [
+            *raw_assets(market),
+            *(step_asset(GRAPH, step, market, partitions) for step in GRAPH.steps_of(market.name) if step.compute),
+        ]
         assets.append(issued_bids_asset(market, days))
     return dg.Definitions(
         assets=[*assets, report_asset(home.listed_markets())],

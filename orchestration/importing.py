@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from assets.raw import Delivery
+from assets.ingest.raw import Delivery
 from orchestration.pipeline import Pipeline
 from tailwatt.errors import TailwattError
 from tailwatt.market import USUAL_LOCATIONS, Market

@@ -7,13 +7,14 @@ from typing import Any
 
 import dagster as dg
 
-from assets import ingest
-from assets.builder import Builder
-from assets.factory import monthly_partitions, step_asset
-from assets.plan import Ledger, upstream_first
-from assets.raw import Delivery, raw_assets
+from assets.engine.builder import Builder
+from assets.engine.factory import monthly_partitions, step_asset
+from assets.engine.ledger import Ledger
+from assets.engine.months import WHOLE
+from assets.engine.steps import Step
+from assets.graph import GRAPH, select
+from assets.ingest.raw import Delivery, raw_assets
 from assets.report import report_asset
-from assets.step import WHOLE, Step
 from orchestration.failures import PARENT, PROCESS, TASK, process_token
 from tailwatt.days import add_months
 from tailwatt.market import Market
@@ -63,7 +64,7 @@ class Pipeline:
             self.materialize(raw_assets(market), {"market": market.name}, ops, delivery=delivery)
         finally:
             if delivery.taken:
-                self.update(market.name, usual_months(ingest.STEPS, self.builder.ledger(market.name)))
+                self.update(market.name, usual_months(select(["ingest"]), self.builder.ledger(market.name)))
 
     def report(self) -> None:
         self.materialize([report_asset()], {}, {})
@@ -74,10 +75,12 @@ class Pipeline:
         while True:
             # Planned afresh after each run: a rebuilt month that came out the same leaves its dependents alone.
             ledger = self.builder.ledger(market)
-            stale = dict(ledger.plan(wanted))
+            stale = ledger.plan(wanted)
             if force:
                 stale |= {step: sorted({*stale.get(step, ()), *months}) for step, months in wanted.items()}
-            plan = [(step, stale[step]) for step in upstream_first(wanted) if step in stale and step not in finished]
+            plan = [
+                (step, stale[step]) for step in GRAPH.upstream_first(wanted) if step in stale and step not in finished
+            ]
             if not plan:
                 return
             steps = [step for step, _ in takewhile(lambda entry: entry[1] == plan[0][1], plan)]  # noqa: B023
@@ -87,7 +90,7 @@ class Pipeline:
     def _run(self, ledger: Ledger, steps: list[Step], months: list[date], forced: list[Step]) -> None:
         market = ledger.scope.market
         partitions = monthly_partitions(market, ledger.scope.months)
-        assets = [step_asset(step, market, partitions) for step in steps]
+        assets = [step_asset(GRAPH, step, market, partitions) for step in steps]
         ops = {"__".join(step.path(market.name)): {"config": {"force": True}} for step in forced}
         for span in _unbroken(months):
             tags = {"market": market.name}

@@ -2,8 +2,9 @@
 
 import re
 import zoneinfo
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from tailwatt.days import DAY, month_of, months_between, today
 from tailwatt.errors import TailwattError
@@ -66,6 +67,12 @@ class Market:
                 "Choose a --from inside that range, with enough history before it to train on."
             )
         return replace(self, window_start=start, window_end=end)
+
+
+def late_series(newest_hours: Mapping[str, datetime]) -> list[str]:
+    """In words, the series whose newest hour is over two days old."""
+    ages = {series: (datetime.now(UTC) - hour) // timedelta(hours=1) for series, hour in newest_hours.items()}
+    return [f"the newest {series} is {age:,} hours old" for series, age in ages.items() if age > 48]
 
 
 BUILT_IN = {

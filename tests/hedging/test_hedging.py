@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from orchestration.hedge import _parsed
+from orchestration.cli.hedge import _parsed
 from tailwatt import parallel
 from tailwatt.errors import TailwattError, Unavailable
 from tailwatt.hedging.adp import train

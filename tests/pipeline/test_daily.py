@@ -3,9 +3,10 @@ from datetime import date
 import dagster as dg
 import pandas as pd
 import pytest
-from assets.builder import Builder
 
-from assets.feed import pieces
+from assets.engine.builder import Builder
+from assets.graph import GRAPH
+from assets.ingest.feed import pieces
 from orchestration.daily import daily_update
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
@@ -58,7 +59,7 @@ def test_daily_updates_equal_one_backfill(user, tmp_path, days):
         each("run", "--from", "2023-10-10", *(("--model", "operational") if each is once else ("--select", "ingest")))
     with open_instance(home := Home(user.home)) as instance:
         for day in days:
-            daily_update(Pipeline(Builder(home, horizon=day + DAY), instance, "update"), "demo", day)
+            daily_update(Pipeline(Builder(home, GRAPH, horizon=day + DAY), instance, "update"), "demo", day)
     for query in OPERATIONAL:
         assert len(user.sql(query)) > 24 * 20
         assert user.digest(query) == once.digest(query)
@@ -103,7 +104,7 @@ def test_series_that_was_down_for_weeks_is_caught_up(user):
     )
     with CaisoServer() as server:
         user.configure(feed_settings("caiso", server))
-        builder = Builder(Home(user.home))
+        builder = Builder(Home(user.home), GRAPH)
         fetched = list(pieces(builder, builder.ledger("caiso").scope.market, None, None, False))
     first = {series: min(piece.first for piece in fetched if piece.series == series) for series in (LOAD, DA_PRICE)}
     assert first[DA_PRICE] < day - 23 * DAY < day - 20 * DAY < first[LOAD]

@@ -13,9 +13,10 @@ from datetime import date
 
 import dagster as dg
 import pytest
-from assets.builder import Builder
 
-from assets import ingest
+from assets.engine.builder import Builder
+from assets.graph import GRAPH
+from assets.ingest.hours import market_hours
 from orchestration import inbox
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
@@ -109,7 +110,7 @@ def test_ten_partitions_written_together_all_succeed(user, hours):
     before = user.digests()
 
     def build(offset):
-        return Builder(Home(user.home)).build(ingest.MARKET_HOURS, "mine", [add_months(date(2023, 3, 1), offset)], True)
+        return Builder(Home(user.home), GRAPH).build(market_hours, "mine", [add_months(date(2023, 3, 1), offset)], True)
 
     with ThreadPoolExecutor(10) as pool:
         assert all(pool.map(build, range(10)))

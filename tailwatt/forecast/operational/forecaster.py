@@ -69,7 +69,7 @@ class Forecaster:
         return pd.concat(frames)
 
 
-def uncalibrated_pits(model: OperationalModel, rows: pd.DataFrame, timezone: str) -> pd.DataFrame:
+def fitted_pits(model: OperationalModel, rows: pd.DataFrame, timezone: str) -> pd.DataFrame:
     features, frames = features_of(rows, timezone), []
     for target in model.targets:
         fitted = model.predict(target, features)

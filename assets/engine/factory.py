@@ -7,9 +7,11 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from assets.builder import Builder
-from assets.metadata import PREVIEW_ROWS, asset_spec, preview
-from assets.step import WHOLE, Need, Step
+from assets.engine.builder import Builder
+from assets.engine.graph import Graph, Need
+from assets.engine.metadata import PREVIEW_ROWS, asset_spec, preview
+from assets.engine.months import WHOLE
+from assets.engine.steps import Step
 from tailwatt.days import add_months, month_of, months_between, today
 from tailwatt.market import Market
 
@@ -45,9 +47,11 @@ def catch_up(
 ) -> None:
     """Build whatever is missing or stale upstream, so that an asset launched alone is never built on old rows."""
     if any(step.windowed for step in wanted):
-        builder.set_window(market, None, None, ())
-    for step, stale in builder.ledger(market).plan(wanted):
-        for month in builder.build(step, market, stale) if step is not but else ():
+        builder.set_window(market)
+    for step, stale in builder.ledger(market).plan(wanted).items():
+        if step is but:
+            continue
+        for month in builder.build(step, market, stale):
             for table in step.tables:
                 partition = str(month) if step.monthly else None
                 context.log_event(dg.AssetMaterialization(step.path(market, table), partition=partition))
@@ -95,8 +99,10 @@ def _results(
         )
 
 
-def step_asset(step: Step, market: Market, partitions: dg.MonthlyPartitionsDefinition) -> dg.AssetsDefinition:
-    deps = [_dependency(step, need, market) for need in step.needs]
+def step_asset(
+    graph: Graph, step: Step, market: Market, partitions: dg.MonthlyPartitionsDefinition
+) -> dg.AssetsDefinition:
+    deps = [_dependency(step, need, market) for need in graph.parents(step)]
     own_partitions = partitions if step.monthly else None
 
     @dg.multi_asset(

@@ -6,11 +6,11 @@ from datetime import date
 
 import dagster as dg
 
-from assets import feed
-from assets.builder import Builder
-from assets.ingest import METERS, RAW
-from assets.metadata import asset_spec
-from assets.step import WHOLE
+from assets.engine.builder import Builder
+from assets.engine.metadata import asset_spec
+from assets.engine.months import WHOLE
+from assets.ingest import feed
+from assets.ingest.hours import METERS, RAW
 from tailwatt.days import DAY, add_months, today
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market

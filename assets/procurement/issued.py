@@ -5,11 +5,14 @@ from datetime import date
 import dagster as dg
 import pandas as pd
 
-from assets import bidding, operational
-from assets.builder import Builder
-from assets.factory import catch_up
-from assets.metadata import asset_spec, preview
-from assets.step import Step
+from assets import features
+from assets.engine.builder import Builder
+from assets.engine.factory import catch_up
+from assets.engine.metadata import asset_spec, preview
+from assets.engine.steps import Step
+from assets.graph import GRAPH
+from assets.models import operational
+from assets.procurement import operational as bidding
 from tailwatt.days import DAY, month_of, on_days, today
 from tailwatt.errors import TailwattError
 from tailwatt.forecast.operational.features import features_of, late_inputs
@@ -17,7 +20,7 @@ from tailwatt.market import Market
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
 
-NEEDS = (bidding.BID_CURVES, operational.FORECASTS)
+NEEDS = (bidding.bid_curves, operational.forecasts)
 
 
 def read_day(session: Session, step: Step, market: Market, day: date) -> pd.DataFrame:
@@ -31,11 +34,11 @@ def _issue(builder: Builder, name: str, day: date) -> pd.DataFrame:
     ledger, month = builder.ledger(name), month_of(day)
     market, model, built = (
         ledger.scope.market,
-        ledger.built(operational.QUANTILE_MODELS, month),
-        ledger.built(bidding.BID_CURVES, month),
+        ledger.built(operational.quantile_models, month),
+        ledger.built(bidding.bid_curves, month),
     )
     with builder.home.warehouse.writing() as session:
-        curves = read_day(session, bidding.BID_CURVES, market, day)
+        curves = read_day(session, bidding.bid_curves, market, day)
         if curves.empty or model is None:
             reason = (built and built.note) or f"The data runs from {market.first_day} to {market.last_day}."
             raise TailwattError(f"There is no bid for {day}. {reason}")
@@ -45,7 +48,7 @@ def _issue(builder: Builder, name: str, day: date) -> pd.DataFrame:
             model="operational",
             model_version=f"{month:%Y-%m}/{model.input_hash[:12]}",
             caveats=" ".join(
-                late_inputs(features_of(read_day(session, operational.FEATURES, market, day), market.timezone))
+                late_inputs(features_of(read_day(session, features.operational_features, market, day), market.timezone))
             ),
         )
         session.append(ISSUED_BIDS, rows)
@@ -71,7 +74,7 @@ def issued_bids_asset(market: Market, days: list[date]) -> dg.AssetsDefinition:
     )
     def issue(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         wanted = [date.fromisoformat(key) for key in context.partition_keys]
-        builder = Builder(context.resources.builder.home, horizon=max(wanted))
+        builder = Builder(context.resources.builder.home, GRAPH, horizon=max(wanted))
         catch_up(context, builder, market.name, {step: sorted(set(map(month_of, wanted))) for step in NEEDS})
         rows = [_issue(builder, market.name, day) for day in wanted][-1]
         return dg.MaterializeResult(metadata={"dagster/partition_row_count": len(rows), "preview": preview(rows)})

@@ -1,13 +1,13 @@
 """The commands that only read: `status` and `sql`."""
 
 import sys
-from datetime import date
 
 import duckdb
 
-from orchestration.terminal import say, show_table, write_csv
+from orchestration.cli.terminal import say, show_table, write_csv
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
+from tailwatt.market import late_series
 from tailwatt.warehouse.markets import read_markets
 from tailwatt.warehouse.tables.ingest import DATA_QUALITY
 
@@ -40,9 +40,6 @@ def sql(home: Home, query: str, as_csv: bool) -> None:
 
 
 def status(home: Home) -> None:
-    from assets.ingest import fresh
-    from assets.step import Scope
-
     with home.warehouse.reading() as session:
         markets, quality = read_markets(session), session.read(DATA_QUALITY, {})
         built = session.query(
@@ -70,9 +67,9 @@ def status(home: Home) -> None:
             ],
         )
         own, settings = quality[quality["market"] == market.name], home.settings(market.name)
-        up_to_date, verdict = fresh(own, Scope(market, settings, date.min, []))
-        if not up_to_date:
-            say(f"Stale: {verdict}.", "yellow")
+        late = late_series(dict(zip(own["series"], own["last_hour"], strict=True)))
+        if late and (settings.feed.enabled or market.is_current()):
+            say(f"Stale: {'; '.join(late)}.", "yellow")
         if settings.feed.enabled:
             say(f"It fetches from {settings.feed.service}.")
         if market.name in bids:

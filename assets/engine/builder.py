@@ -1,15 +1,17 @@
 """Building a step's partitions: read, close, compute, then write in one transaction."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from assets.dispatch import outside_inputs
-from assets.plan import Ledger
-from assets.step import WHOLE, Inputs, Scope, Step, partition_key
+from assets.engine.graph import Graph
+from assets.engine.ledger import Ledger
+from assets.engine.months import WHOLE, Scope, partition_key
+from assets.engine.steps import Context, Step
 from tailwatt.days import DAY, month_of, months_between
 from tailwatt.errors import Unavailable
 from tailwatt.home import Home
@@ -27,13 +29,33 @@ Progress = Callable[[str, int, int], None]
 """Told what is being done, how much of it is finished, and how much there is."""
 
 
-def _compute(step: Step, inputs: Inputs) -> tuple[list[pd.DataFrame], str]:
+@dataclass
+class _Inputs:
+    """What one month of a step is computed from."""
+
+    context: Context
+    frames: dict[str, pd.DataFrame | None] = field(default_factory=dict)
+    lacking: list[str] = field(default_factory=list)
+    """Why each input that must have rows has none."""
+
+
+@dataclass(frozen=True)
+class _Result:
+    frames: list[pd.DataFrame]
+    note: str
+
+
+def _compute(step: Step, inputs: _Inputs) -> _Result:
     assert step.compute is not None
+    arguments = inputs.frames | {"context": inputs.context}
     try:
-        result = step.compute(inputs)
+        if inputs.lacking:
+            raise Unavailable(inputs.lacking[0])
+        result = step.compute(*(arguments[name] for name in step.parameters))
     except Unavailable as reason:
-        return [pd.DataFrame() for _ in step.tables], str(reason)
-    return list(result) if isinstance(result, tuple) else [result], "\n".join(dict.fromkeys(inputs.notes))
+        return _Result([pd.DataFrame() for _ in step.tables], str(reason))
+    frames = list(result) if isinstance(result, tuple) else [result]
+    return _Result(frames, "\n".join(dict.fromkeys(inputs.context.notes)))
 
 
 def _of_months(frame: pd.DataFrame, months: list[date]) -> pd.DataFrame:
@@ -44,9 +66,10 @@ def _of_months(frame: pd.DataFrame, months: list[date]) -> pd.DataFrame:
 
 
 class Builder:
-    def __init__(self, home: Home, progress: Progress | None = None, horizon: date | None = None) -> None:
+    def __init__(self, home: Home, graph: Graph, progress: Progress | None = None, horizon: date | None = None) -> None:
         """`horizon` extends the forecasts past the day after the newest data, for a bid."""
         self.home = home
+        self.graph = graph
         self.progress = progress or (lambda what, done, total: None)
         self.horizon = horizon
 
@@ -55,17 +78,17 @@ class Builder:
             return self.ledger_in(session, market)
 
     def ledger_in(self, session: Session, name: str) -> Ledger:
-        if name == STUDIES.name:
-            scope = Scope(STUDIES, self.home.settings(), WHOLE, [], outside_inputs(self.home, session))
-            return Ledger(scope, read_partitions(session, name))
-        market, partitions = find_market(session, name), read_partitions(session, name)
-        raw = [date.fromisoformat(month) for asset, month in partitions if asset.startswith(f"{name}/raw_")]
+        market = STUDIES if name == STUDIES.name else find_market(session, name)
+        steps, partitions = self.graph.steps_of(name), read_partitions(session, name)
+        sources = {step.key(name) for step in steps if step.monthly and not step.compute}
+        raw = [date.fromisoformat(month) for asset, month in partitions if asset in sources]
         horizon = max(self.horizon or WHOLE, (market.last_day or WHOLE) + DAY)
         months = months_between(min(raw), max(*raw, month_of(horizon))) if raw else []
-        return Ledger(Scope(market, self.home.settings(name), horizon, months), partitions)
+        outside = {step: step.outside(self.home, session) for step in steps if step.outside}
+        return Ledger(self.graph, Scope(market, self.home.settings(name), horizon, months), partitions, outside)
 
-    def set_window(self, name: str, start: date | None, end: date | None, steps: Iterable[Step]) -> Market:
-        """Store the window, and drop what `steps` built for another one, lest the two be read together."""
+    def set_window(self, name: str, start: date | None = None, end: date | None = None) -> Market:
+        """Store the window, and drop what was built for another one, lest the two be read together."""
         with self.home.warehouse.reading() as session:
             stored = find_market(session, name)
         if stored.window_start and not start and not end:
@@ -75,7 +98,7 @@ class Builder:
             market = ledger.scope.market
             market = market.with_window(start or market.window_start, end if start else end or market.window_end)
             save_market(session, market)
-            for step in steps:
+            for step in self.graph.steps_of(name):
                 built = {month: ledger.built(step, month) for month in ledger.built_months(step)}
                 other = [month for month, p in built.items() if p and p.window != step.window_key(market, month)]
                 self._delete(session, step, name, other)
@@ -90,46 +113,47 @@ class Builder:
 
     def build(self, step: Step, market: str, months: list[date], force: bool = False) -> list[date]:
         """Rebuild those of `months` that are out of date, and say which they were."""
-        # Runs launched together take turns at a step, and the later ones find its months already built.
-        with self.home.lock(".".join(step.path(market))):
-            return self._build(step, market, months, force)
-
-    def _build(self, step: Step, market: str, months: list[date], force: bool) -> list[date]:
         rebuilt: list[date] = []
         for offset in range(0, len(months), _MONTHS_AT_ONCE):
             self.progress(step.key(market), offset, len(months))
-            with self.home.warehouse.reading() as session:
-                ledger = self.ledger_in(session, market)
-                stale = [
-                    m for m in months[offset : offset + _MONTHS_AT_ONCE] if force or not ledger.is_current(step, m)
-                ]
-                inputs = self._read(session, ledger, step, stale)
-            results = []
-            with computing(self.home.cluster):
-                # A step with no months stays here, where the warehouse is, and spreads its own work.
-                for result in (parallel_map if step.monthly else map)(partial(_compute, step), inputs):
-                    results.append(result)
-                    self.progress(step.key(market), offset + len(results), len(months))
-            if stale:
+            # Runs launched together take turns at a step, and the later ones find its months already built.
+            with self.home.lock(".".join(step.path(market))):
+                with self.home.warehouse.reading() as session:
+                    ledger, chunk = self.ledger_in(session, market), months[offset : offset + _MONTHS_AT_ONCE]
+                    stale = [month for month in chunk if force or not ledger.is_current(step, month)]
+                    if not stale:
+                        continue
+                    inputs = self._read(session, ledger, step, stale)
+                results = []
+                with computing(self.home.cluster):
+                    # A step with no months stays here, where the warehouse is, and spreads its own work.
+                    for result in (parallel_map if step.monthly else map)(partial(_compute, step), inputs):
+                        results.append(result)
+                        self.progress(step.key(market), offset + len(results), len(months))
                 self._write(ledger, step, dict(zip(stale, results, strict=True)))
             rebuilt += stale
         return rebuilt
 
-    def _read(self, session: Session, ledger: Ledger, step: Step, months: list[date]) -> list[Inputs]:
+    def _read(self, session: Session, ledger: Ledger, step: Step, months: list[date]) -> list[_Inputs]:
         market = ledger.scope.market.name
-        inputs = [Inputs(ledger.scope, month, {}, {}, self.home) for month in months]
-        for need in step.needs if months else ():
-            key, wanted = need.step.key(market), {month: ledger.months_of(need, month) for month in months}
+        inputs = {month: _Inputs(Context(ledger.scope, month, self.home)) for month in months}
+        for need in self.graph.needs[step]:
+            if not need.how.read:
+                for one in inputs.values():
+                    one.frames[need.parameter] = None
+                continue
+            wanted = {month: ledger.months_of(need, month) for month in months}
             span = {"month": sorted(set().union(*wanted.values()))} if need.step.monthly else {}
-            for table in need.step.tables if need.read else ():
-                frame = session.read(table, need.step.owned(table, market) | span)
-                for one in inputs:
-                    own = _of_months(frame, wanted[one.month]) if span else frame
-                    one.frames[key, table.name] = own.reset_index(drop=True)
-                    one.upstream[key] = ledger.upstream(need, one.month)
-        return inputs
+            frame = session.read(need.table, need.step.owned(need.table, market) | span)
+            for month, one in inputs.items():
+                own = _of_months(frame, wanted[month]) if span else frame
+                one.frames[need.parameter] = own.reset_index(drop=True)
+                if own.empty and not (need.how.may_be_empty or need.how.optional):
+                    reasons = [built.note for built in ledger.upstream(need, month) if built.note]
+                    one.lacking.append(reasons[-1] if reasons else f"There are no {need.step.name} to build on.")
+        return list(inputs.values())
 
-    def _write(self, ledger: Ledger, step: Step, results: dict[date, tuple[list[pd.DataFrame], str]]) -> None:
+    def _write(self, ledger: Ledger, step: Step, results: dict[date, _Result]) -> None:
         market, months = ledger.scope.market, list(results)
         with self.home.warehouse.writing() as session:
             self._delete(session, step, market.name, months)
@@ -139,11 +163,11 @@ class Builder:
                 constants = {column: value for column, value in owned.items() if isinstance(value, str)}
                 frames = [
                     # A step that is fitted once files its rows under the month that the window starts in.
-                    frames[index].assign(
+                    result.frames[index].assign(
                         **constants, month=month if step.monthly else month_of(market.window_start or WHOLE)
                     )
-                    for month, (frames, _) in results.items()
-                    if len(frames[index])
+                    for month, result in results.items()
+                    if len(result.frames[index])
                 ]
                 if frames:
                     session.append(table, pd.concat(frames)[table.names])
@@ -151,20 +175,19 @@ class Builder:
                     session.digests(table, owned | ({"month": months} if step.monthly else {}), step.monthly)
                 )
             built = []
-            for month, (_, note) in results.items():
+            for month, result in results.items():
                 key = partition_key(month)
                 counts, hashes = zip(*(digest.get(key, (0, "")) for digest in digests), strict=True)
-                inputs, window = ledger.input_hash(step, month), step.window_key(market, month)
                 built.append(
                     Partition(
-                        step.key(market.name),
-                        key,
-                        market.name,
-                        inputs,
-                        " ".join(hashes),
-                        window,
-                        counts[0],
-                        note,
+                        asset=step.key(market.name),
+                        partition=key,
+                        market=market.name,
+                        input_hash=ledger.input_hash(step, month),
+                        output_hash=" ".join(hashes),
+                        window=step.window_key(market, month),
+                        rows=counts[0],
+                        note=result.note,
                     )
                 )
             save_partitions(session, step.key(market.name), built)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from orchestration.cli.terminal import say, show_table
 from orchestration.importing import files_in
-from orchestration.terminal import say, show_table
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.meters import MeterHours

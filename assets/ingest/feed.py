@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from assets.builder import Builder
+from assets.engine.builder import Builder
 from tailwatt.days import DAY, today
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from assets.builder import Builder
-from assets.plan import Plan
-from assets.raw import Delivery
-from assets.step import Scope, Step
-from orchestration.terminal import say, show_table
+from assets.engine.builder import Builder
+from assets.engine.ledger import Plan
+from assets.engine.months import Scope
+from assets.engine.steps import Step
+from assets.ingest.raw import Delivery
+from orchestration.cli.terminal import say, show_table
 from tailwatt.procurement.backtest import PAPER_CAUTION
 
 
@@ -173,17 +174,21 @@ _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
 def show_results(builder: Builder, market: str, built: Plan) -> None:
     """The main tables among `built`, the verdicts of its checks, and what it left out."""
     ledger = builder.ledger(market)
-    steps: list[Step] = [step for step, _ in built if step.checks or step.name in _SHOWN]
+    steps: list[Step] = [step for step in built if step.checks or step.name in _SHOWN]
     with builder.home.warehouse.reading() as session:
         frames = {step: session.read(step.tables[0], step.owned(step.tables[0], market)) for step in steps}
     verdicts: dict[bool, list[str]] = {True: [], False: []}
     for step, rows in frames.items():
-        if len(rows) and step.name in _SHOWN:
+        if rows.empty:
+            continue
+        if step.name in _SHOWN:
             _SHOWN[step.name](rows, ledger.scope)
-        for check in step.checks if len(rows) else ():
+        for check in step.checks:
             passed, verdict = check.judge(rows, ledger.scope)
             verdicts[bool(passed)].append(f"{step.model}: {verdict}" if step.model else verdict)
     _show_list("Checks passed", verdicts[True])
     _show_list("Warnings", verdicts[False], "yellow")
-    notes = [p.note for step, months in built for month in months if (p := ledger.built(step, month)) and p.note]
+    notes = [
+        p.note for step, months in built.items() for month in months if (p := ledger.built(step, month)) and p.note
+    ]
     _show_list("Notes", [line for note in notes for line in note.splitlines()])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import ValidationError
 
-from orchestration.terminal import say, show_table
+from orchestration.cli.terminal import say, show_table
 from tailwatt.errors import TailwattError
 from tailwatt.hedging.outcomes import Contracts
 from tailwatt.hedging.policy import Policy

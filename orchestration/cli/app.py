@@ -1,78 +1,35 @@
-"""The `tailwatt` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+"""The commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
 
 import os
-import sys
 from datetime import date
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tailwatt.errors import TailwattError
+from orchestration.cli.options import (
+    FROM,
+    TO,
+    ClusterOption,
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    FirstDay,
+    HomeOption,
+    LastDay,
+    MarketOption,
+    MeterIdOption,
+    ModelOption,
+    Policy,
+    SelectOption,
+    Settlement,
+    parse_day,
+)
 
 if TYPE_CHECKING:
     from tailwatt.home import Home
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-class Model(StrEnum):
-    paper = "paper"
-    operational = "operational"
-
-
-class Policy(StrEnum):
-    hedged = "hedged"
-    risk_neutral = "risk_neutral"
-
-
-class Settlement(StrEnum):
-    two_settlement = "two_settlement"
-    no_sellback = "no_sellback"
-
-
-class DateOrder(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
-
-
-def _day(text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a day. Write it as YYYY-MM-DD.") from None
-    if not 1900 < day.year < 2200:
-        raise typer.BadParameter(f"the year {day.year} is out of range.")
-    return day
-
-
-HomeOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--home",
-        metavar="DIR",
-        help="The folder for everything. Default: $TAILWATT_HOME, else ./tailwatt-home.",
-    ),
-]
-MarketOption = Annotated[str, typer.Option("--market", metavar="M", help="pjm, caiso, demo, or a name of your own.")]
-_FROM = typer.Option("--from", parser=_day, metavar="DAY", help="First local day.")
-_TO = typer.Option("--to", parser=_day, metavar="DAY", help="Last local day, included.")
-FirstDay = Annotated[date, _FROM]
-LastDay = Annotated[date, _TO]
-ModelOption = Annotated[Model | None, typer.Option(help="Default: both.")]
-SelectOption = Annotated[
-    str,
-    typer.Option(
-        metavar="GROUP,...",
-        help="Groups or tables to build, with what they need. Default: all but hedging and dispatch.",
-    ),
-]
-ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")]
-MeterIdOption = Annotated[str | None, typer.Option(metavar="ID", help="Names the meter of a file that holds one.")]
-EncodingOption = Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")]
-DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")]
-DateOrderOption = Annotated[DateOrder | None, typer.Option(help="Day or month first, likewise.")]
 
 
 def _names(selection: str) -> list[str]:
@@ -95,9 +52,9 @@ def _tailwatt(home: HomeOption = None) -> None:
 @app.command()
 def demo(home: HomeOption = None) -> None:
     """Simulate a market and build everything."""
-    from orchestration import commands
+    from orchestration.cli import building
 
-    commands.demo(_home(home))
+    building.demo(_home(home))
 
 
 @app.command("import")
@@ -119,7 +76,7 @@ def import_(
     home: HomeOption = None,
 ) -> None:
     """Read market or meter files into a market. If any cannot be read, none is stored."""
-    from orchestration import commands
+    from orchestration.cli import data
 
     flags = {
         "location": location,
@@ -128,7 +85,7 @@ def import_(
         "decimal": decimal,
         "date_order": date_order and date_order.value,
     }
-    commands.import_files(_home(home), market, timezone, files, **flags)
+    data.import_files(_home(home), market, timezone, files, **flags)
 
 
 @app.command()
@@ -140,25 +97,25 @@ def fetch(
     home: HomeOption = None,
 ) -> None:
     """Download days from the market's feed, going on from where an earlier fetch stopped."""
-    from orchestration import commands
+    from orchestration.cli import data
 
-    commands.fetch(_home(home), market, start, end, force)
+    data.fetch(_home(home), market, start, end, force)
 
 
 @app.command()
 def run(
     market: Annotated[str | None, typer.Option(metavar="M", help="Default: every market with data.")] = None,
-    start: Annotated[date | None, _FROM] = None,
-    end: Annotated[date | None, _TO] = None,
+    start: Annotated[date | None, FROM] = None,
+    end: Annotated[date | None, TO] = None,
     model: ModelOption = None,
     select: SelectOption = "",
     cluster: ClusterOption = None,
     home: HomeOption = None,
 ) -> None:
     """Forecast and backtest the evaluation window, which --from and --to set."""
-    from orchestration import commands
+    from orchestration.cli import building
 
-    commands.run(_home(home, cluster), market, start, end, model and model.value, _names(select))
+    building.run(_home(home, cluster), market, start, end, model and model.value, _names(select))
 
 
 @app.command()
@@ -173,17 +130,17 @@ def backfill(
     home: HomeOption = None,
 ) -> None:
     """Build the months that hold these days. The evaluation window stays as it is."""
-    from orchestration import commands
+    from orchestration.cli import building
 
-    commands.backfill(_home(home, cluster), market, start, end, model and model.value, _names(select), force)
+    building.backfill(_home(home, cluster), market, start, end, model and model.value, _names(select), force)
 
 
 @app.command()
 def update(market: MarketOption, home: HomeOption = None) -> None:
     """Do now what the daily schedule does: fetch, bid for tomorrow, score and report."""
-    from orchestration import commands
+    from orchestration.cli import bidding
 
-    commands.update(_home(home), market)
+    bidding.update(_home(home), market)
 
 
 @app.command()
@@ -192,7 +149,7 @@ def bid(
     day: Annotated[
         date | None,
         typer.Option(
-            "--day", parser=_day, metavar="DAY", help="Default: tomorrow or, if the data is old, the day after it."
+            "--day", parser=parse_day, metavar="DAY", help="Default: tomorrow or, if the data is old, the day after it."
         ),
     ] = None,
     out: Annotated[
@@ -203,9 +160,9 @@ def bid(
     home: HomeOption = None,
 ) -> None:
     """Issue a delivery day's bid curves, from what is known at its deadline."""
-    from orchestration import commands
+    from orchestration.cli import bidding
 
-    commands.bid(_home(home), market, day, out, settlement and settlement.value, policy and policy.value)
+    bidding.bid(_home(home), market, day, out, settlement and settlement.value, policy and policy.value)
 
 
 @app.command()
@@ -219,7 +176,7 @@ def place(
     home: HomeOption = None,
 ) -> None:
     """Say which segment each new meter belongs in. Nothing is stored."""
-    from orchestration.place import place_meters
+    from orchestration.cli.place import place_meters
 
     flags = {"encoding": encoding, "decimal": decimal, "date_order": date_order and date_order.value}
     place_meters(_home(home), market, files, meter_id, **flags)
@@ -239,7 +196,7 @@ def hedge(
     home: HomeOption = None,
 ) -> None:
     """Ask a generator's trained policy what to sell now."""
-    from orchestration.hedge import advise
+    from orchestration.cli.hedge import advise
 
     advise(_home(home), market, study, stage, quote or [], position or [])
 
@@ -247,15 +204,15 @@ def hedge(
 @app.command()
 def report(home: HomeOption = None) -> None:
     """Write report.html in the home folder, from what has been built."""
-    from orchestration import commands
+    from orchestration.cli import building
 
-    commands.report(_home(home))
+    building.report(_home(home))
 
 
 @app.command()
 def status(home: HomeOption = None) -> None:
     """Show what is stored, and any trouble."""
-    from orchestration import inspection
+    from orchestration.cli import inspection
 
     inspection.status(_home(home))
 
@@ -267,7 +224,7 @@ def sql(
     home: HomeOption = None,
 ) -> None:
     """Query the warehouse, read-only. Times are shown in UTC."""
-    from orchestration import inspection
+    from orchestration.cli import inspection
 
     inspection.sql(_home(home), query, csv)
 
@@ -283,17 +240,3 @@ def ui(
     ui.check_port(port)
     print(f"The UI is starting at http://{ui.HOST}:{port} (Ctrl-C stops it).", flush=True)
     raise typer.Exit(ui.serve(folder, port))
-
-
-def main() -> None:
-    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    try:
-        app()
-    except Exception as error:
-        from orchestration.terminal import say
-        from tailwatt.warehouse.store import DISK_FULL, is_disk_full
-
-        if not isinstance(error, TailwattError) and not is_disk_full(error):
-            raise
-        say(f"Error: {error if isinstance(error, TailwattError) else DISK_FULL}", "red", sys.stderr)
-        sys.exit(1)

@@ -1,0 +1,1 @@
+"""How a step becomes an asset. Nothing here knows any group."""

@@ -1,0 +1,1 @@
+"""The `models` group: a module for each forecasting model."""

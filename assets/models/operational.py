@@ -1,0 +1,67 @@
+"""The `operational` model: monthly fits, daily recalibration and forecasts."""
+
+from datetime import date, timedelta
+from functools import partial
+
+import pandas as pd
+
+from assets.engine.months import Scope, trailing
+from assets.engine.steps import Context, In, step
+from assets.models.fits import converged, fit_headline, forecast_headline, note_unconverged
+from tailwatt.days import DAY, month_of, months_between
+from tailwatt.forecast.operational.calibration import calibrated_levels
+from tailwatt.forecast.operational.forecaster import Forecaster, fitted_pits
+from tailwatt.forecast.operational.model import OperationalModel, fit_operational
+from tailwatt.frames import from_matrix
+from tailwatt.warehouse.tables import forecast as tables
+
+monthly_step = partial(step, group="models", model="operational", monthly=True)
+
+
+def _training_months(scope: Scope, month: date) -> list[date]:
+    return months_between(month_of(month - timedelta(days=scope.settings.operational.training_days)), month - DAY)
+
+
+@monthly_step(
+    tables.QUANTILE_MODELS,
+    ins={"features": In(_training_months, may_be_empty=True)},
+    settings=("markets", "operational"),
+    headline=fit_headline,
+    checks=(converged,),
+)
+def quantile_models(features: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Each month's fit, on what was known at its first day's deadline."""
+    model, notes = fit_operational(features, context.month, context.scope.knowledge, context.settings.operational)
+    context.notes += notes
+    return note_unconverged(model.to_rows(), context)
+
+
+@monthly_step(tables.UNCALIBRATED_PITS)
+def uncalibrated_pits(quantile_models: pd.DataFrame, features: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Where each outcome fell in its fitted distribution, which is what recalibration learns from."""
+    return fitted_pits(OperationalModel.from_rows(quantile_models), features, context.timezone)
+
+
+@monthly_step(
+    tables.CALIBRATION,
+    ins={"uncalibrated_pits": In(trailing(3), may_be_empty=True)},
+    settings=("markets", "calibration"),
+    to_horizon=True,
+)
+def calibration(quantile_models: pd.DataFrame, uncalibrated_pits: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Each day's correction of the quantiles, from the outcomes known at its deadline."""
+    pits, hours, frames = uncalibrated_pits.set_index("interval_start"), context.delivery_hours(), []
+    for target in quantile_models["target"].unique():
+        own = pits.loc[pits["target"] == target, "pit"]
+        levels = calibrated_levels(own, hours, target, context.scope.knowledge, context.settings.calibration)
+        frames.append(pd.DataFrame({"interval_start": hours, "target": target, "levels": from_matrix(levels)}))
+    return pd.concat(frames)
+
+
+@monthly_step(tables.FORECASTS, settings=("markets",), headline=forecast_headline)
+def forecasts(
+    quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
+) -> pd.DataFrame:
+    """Recalibrated quantiles of load and both prices."""
+    forecaster = Forecaster.from_rows(quantile_models, features, calibration, context.timezone)
+    return forecaster.forecasts(context.settings.markets.price_cap_usd_per_mwh)

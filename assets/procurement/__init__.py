@@ -1,0 +1,1 @@
+"""The `procurement` group: bids, contract prices, reserves and their backtests."""

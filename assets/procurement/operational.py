@@ -1,0 +1,82 @@
+"""The operational model's decisions: bid curves and reserves, and their backtest."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from assets.engine.steps import Context, step
+from tailwatt.errors import Unavailable
+from tailwatt.forecast.operational.forecaster import Forecaster
+from tailwatt.forecast.targets import LOAD
+from tailwatt.procurement import backtest, curves, reserves
+from tailwatt.warehouse.tables import procurement as tables
+
+monthly_step = partial(step, group="procurement", model="operational", monthly=True)
+
+
+@monthly_step(tables.BID_OPTIONS, settings=("markets", "settlement", "bidding"))
+def bid_options(
+    quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
+) -> pd.DataFrame:
+    """Each hour's best bid curve at each degree of risk aversion."""
+    forecaster, settings = (
+        Forecaster.from_rows(quantile_models, features, calibration, context.timezone),
+        context.settings,
+    )
+    cap = settings.markets.price_cap_usd_per_mwh
+    if (forecaster.features["da_max"] > cap).any():
+        context.notes.append(
+            f"Day-ahead prices have been above the ${cap:,.0f} cap, where a bid buys nothing. "
+            "Raise the market's price_cap_usd_per_mwh."
+        )
+    return curves.bid_options(forecaster, cap, settings.settlement.deviation_charge_usd_per_mwh, settings.bidding)
+
+
+@monthly_step(
+    tables.BID_CURVES,
+    headline=lambda rows: {"steps a curve": rows.groupby(["settlement", "policy", "interval_start"]).size().mean()},
+)
+def bid_curves(bid_options: pd.DataFrame) -> pd.DataFrame:
+    """The named policies' curves, without the steps that change nothing."""
+    return curves.steps(bid_options)
+
+
+@monthly_step(
+    tables.RESERVE_RISK,
+    settings=("reserve",),
+    headline=lambda rows: {"mean required reserve MW": rows["required_reserve_mw"].mean()},
+)
+def reserve_risk(
+    quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
+) -> pd.DataFrame:
+    """The risk of the customary reserve over the median load, and the reserve that meets the target."""
+    forecaster = Forecaster.from_rows(quantile_models, features, calibration, context.timezone)
+    if LOAD not in forecaster.model.targets:
+        raise Unavailable("Reserves need a history of load.")
+    forecaster = forecaster.where(np.isfinite(forecaster.predict(LOAD).centre))
+    load = forecaster.predict(LOAD).distribution
+    median = np.exp(load.quantile(np.array([0.5]))[:, 0])
+    # Recalibration has already moved the top quantile to where the recent loads put it.
+    risk = reserves.reserve_risk(load, np.zeros(len(median)), median, context.settings.reserve)
+    return risk.assign(interval_start=forecaster.hours, load_mw=forecaster.features["load_mw"])
+
+
+@monthly_step(
+    tables.BACKTEST_HOURS,
+    windowed=True,
+    settings=("settlement",),
+    headline=lambda rows: rows.groupby(rows["policy"] + " cost, " + rows["settlement"])["cost_usd"].sum().to_dict(),
+)
+def backtest_hours(
+    bid_options: pd.DataFrame, reserve_risk: pd.DataFrame, market_hours: pd.DataFrame, context: Context
+) -> pd.DataFrame:
+    """What each bid, and each yardstick, would have cost at the prices and the load that came."""
+    hours = backtest.settled_hours(context.in_window(market_hours))
+    median, frames = reserve_risk.set_index("interval_start")["forecast_mw"], []
+    charge = context.settings.settlement.deviation_charge_usd_per_mwh
+    for settlement, rows in bid_options[bid_options["policy"] != curves.FRONTIER].groupby("settlement"):
+        orders = {policy: curves.clear(own, hours["da_usd_per_mwh"]) for policy, own in rows.groupby("policy")}
+        orders |= {"median": median} | backtest.yardsticks(hours)
+        frames.append(backtest.backtest(orders, hours, settlement, charge))
+    return pd.concat(frames)
