@@ -1,9 +1,14 @@
 """Every step, and how a user's selection picks among them."""
 
 import difflib
+from collections.abc import Iterable
+from datetime import date
 
 from assets import dispatch, features, hedging, retail, validation
 from assets.engine.graph import Graph, steps_in
+from assets.engine.ledger import Ledger, Plan
+from assets.engine.months import WHOLE
+from assets.engine.pipeline import Pipeline
 from assets.engine.steps import Step
 from assets.ingest import hours
 from assets.models import operational as operational_models
@@ -54,3 +59,19 @@ def select(names: list[str], model: str | None = None) -> list[Step]:
         return by_group or any(table.name in names for table in step.tables)
 
     return [step for step in GRAPH.steps if step.compute and chosen(step)]
+
+
+def usual_months(steps: Iterable[Step], ledger: Ledger) -> Plan:
+    """The whole history for the hours themselves. For other steps, the evaluation window and what was built before."""
+
+    def months(step: Step) -> list[date]:
+        if step.group == "ingest":
+            return ledger.scope.months
+        return sorted({*ledger.scope.market.window_months, *ledger.built_months(step)})
+
+    return {step: months(step) if step.monthly else [WHOLE] for step in steps}
+
+
+def refresh(pipeline: Pipeline, market: str, groups: list[str]) -> None:
+    """Rebuild whatever new or revised data has made stale in these groups."""
+    pipeline.update(market, usual_months(select(groups), pipeline.builder.ledger(market)))

@@ -5,21 +5,40 @@ from collections.abc import Iterable
 import dagster as dg
 
 from assets.engine.builder import Builder
-from assets.engine.ledger import Ledger
-from assets.engine.steps import Step
-from assets.graph import GRAPH
+from assets.engine.factory import pipeline_of
+from assets.engine.ledger import Ledger, digest
+from assets.engine.metadata import Metadata
+from assets.engine.pipeline import Pipeline
+from assets.graph import DAILY_GROUPS, GRAPH, refresh
 from assets.ingest.hours import data_quality
-from tailwatt.home import write_atomically
+from tailwatt.home import Home, write_atomically
 from tailwatt.market import STUDIES, Market
 from tailwatt.report.page import report_page
 from tailwatt.report.view import MarketView
 from tailwatt.warehouse.markets import read_markets
 from tailwatt.warehouse.session import Session
+from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
+
+REPORT = ["report"]
+MADE_FROM = "made from"
+"""The metadata that holds the `fingerprint` of what a report shows."""
 
 
-def _stale_groups(ledger: Ledger, steps: Iterable[Step]) -> list[str]:
-    built = {step: months for step in steps if (months := ledger.built_months(step))}
-    return list(dict.fromkeys(step.group for step in ledger.plan(built) if step in built))
+def report_parents(markets: Iterable[Market]) -> list[list[str]]:
+    """The last asset of each line of work."""
+    upstream = {need.step for needs in GRAPH.needs.values() for need in needs}
+    names = [market.name for market in markets]
+    last = [step.path(name) for name in [*names, STUDIES.name] for step in GRAPH.steps_of(name) if step not in upstream]
+    return last + [[name, ISSUED_BIDS.name] for name in names]
+
+
+def fingerprint(home: Home, session: Session) -> str:
+    """Changes when anything that the report shows does."""
+    stored = session.connection.execute(
+        "SELECT (SELECT sum(hash(p))::VARCHAR FROM partitions p), (SELECT count(*) FROM issued_bids)"
+    ).fetchall()
+    settings = [home.settings(name).model_dump_json(exclude={"operation"}) for name in read_markets(session)]
+    return digest([stored, settings])[:16]
 
 
 def _warnings(session: Session, ledger: Ledger) -> list[str]:
@@ -27,7 +46,7 @@ def _warnings(session: Session, ledger: Ledger) -> list[str]:
     quality = session.read(data_quality.tables[0], {"market": name})
     verdicts = [check.judge(quality, ledger.scope) for check in data_quality.checks if len(quality)]
     warnings = [f"{verdict}." for passed, verdict in verdicts if not passed]
-    if stale := ",".join(_stale_groups(ledger, GRAPH.steps_of(name))):
+    if stale := ",".join(dict.fromkeys(step.group for step in ledger.stale())):
         warnings.append(
             "Data or settings have changed since some results were built. Run: "
             f"tailwatt run --market {name} --select {stale}"
@@ -35,28 +54,41 @@ def _warnings(session: Session, ledger: Ledger) -> list[str]:
     return warnings
 
 
-def report_asset(markets: Iterable[Market] = ()) -> dg.AssetsDefinition:
-    """`markets` give it its lineage. It always reports on every market with data."""
-    upstream = {need.step for needs in GRAPH.needs.values() for need in needs}
-    names = [*(market.name for market in markets), STUDIES.name]
-    deps = [step.path(name) for name in names for step in GRAPH.steps_of(name) if step not in upstream]
+def _write(builder: Builder) -> Metadata:
+    with builder.home.warehouse.reading() as session:
+        stored = sorted(read_markets(session).values(), key=lambda market: (not market.window_start, market.simulated))
+        ledgers = [builder.ledger_in(session, market.name) for market in stored if market.first_day]
+        page = report_page(
+            session,
+            [MarketView(session, own.scope.market, own.scope.settings, _warnings(session, own)) for own in ledgers],
+        )
+        made_from = fingerprint(builder.home, session)
+    write_atomically(builder.home.report, page)
+    return {"path": dg.MetadataValue.path(builder.home.report), "megabytes": len(page) / 1e6, MADE_FROM: made_from}
 
-    @dg.asset(deps=deps, group_name="report", required_resource_keys={"builder"})
+
+def write_report(pipeline: Pipeline) -> None:
+    pipeline.materialized(REPORT, _write(pipeline.builder))
+
+
+def report_asset(markets: Iterable[Market]) -> dg.AssetsDefinition:
+    """`markets` give it its lineage. It always reports on every market with data."""
+
+    @dg.asset(
+        deps=report_parents(markets),
+        group_name="report",
+        code_version="1",
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        required_resource_keys={"builder"},
+        op_tags={"dagster/priority": "-1"},
+    )
     def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """One HTML file with the answers, charts and tables of every market and study."""
-        builder: Builder = context.resources.builder
-        with builder.home.warehouse.reading() as session:
-            stored = sorted(
-                read_markets(session).values(), key=lambda market: (not market.window_start, market.simulated)
-            )
-            ledgers = [builder.ledger_in(session, market.name) for market in stored if market.first_day]
-            page = report_page(
-                session,
-                [MarketView(session, own.scope.market, own.scope.settings, _warnings(session, own)) for own in ledgers],
-            )
-        write_atomically(builder.home.report, page)
-        return dg.MaterializeResult(
-            metadata={"path": dg.MetadataValue.path(builder.home.report), "megabytes": len(page) / 1e6}
-        )
+        pipeline = pipeline_of(context)
+        # A morning's run has one month. Earlier ones that the feed revised are brought up to date here, after the bid.
+        for name in pipeline.builder.bid_days:
+            if pipeline.builder.ledger(name).scope.market.first_day:
+                refresh(pipeline, name, DAILY_GROUPS)
+        return dg.MaterializeResult(metadata=_write(pipeline.builder))
 
     return report

@@ -1,51 +1,60 @@
-"""Each market's morning update, and the schedule that starts it."""
+"""Each market's morning update: as a job of its assets with a schedule, and as one piece of work for a command."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date, datetime, timedelta
 
 import dagster as dg
 
 from assets import graph
-from assets.engine.builder import Builder
+from assets.engine.factory import URGENT
 from assets.engine.months import WHOLE
-from assets.graph import GRAPH
+from assets.engine.pipeline import Pipeline
+from assets.ingest import raw
 from assets.ingest.hours import data_quality
-from assets.ingest.raw import Delivery
-from orchestration.bid import issue_bid
-from orchestration.failures import TASK
-from orchestration.pipeline import Pipeline, usual_months
-from tailwatt.days import DAY, today
-from tailwatt.errors import TailwattError
+from assets.procurement.issued import issue_bid
+from assets.report import REPORT, write_report
+from orchestration.history import MARKET, TASK
+from tailwatt.days import DAY, month_of, today
+from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.market import Market
+from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
+
+UPDATE = "update"
 
 
-def refresh(pipeline: Pipeline, name: str) -> None:
-    """Rebuild whatever new or revised data has made stale."""
-    pipeline.builder.set_window(name)
-    pipeline.update(name, usual_months(graph.select(graph.DAILY_GROUPS), pipeline.builder.ledger(name)))
-
-
-def daily_update(pipeline: Pipeline, name: str, day: date) -> None:
-    """Fetch, bid for the day after `day`, then score and report. The pipeline's horizon must reach that day.
+def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
+    """Fetch each market and bid for the day after its day in `days`. When all bids are out, score and report.
 
     A part that fails does not stop the next, so a feed that is down still leaves a bid on older data.
     """
-    scope, problems = pipeline.builder.ledger(name).scope, []
-    try:
-        if scope.market.simulated or scope.settings.feed.enabled:
-            pipeline.ingest(scope.market, Delivery(), {"last_day": str(day)})
-    except TailwattError as error:
-        if not pipeline.builder.ledger(name).scope.months:
+    problems: list[str] = []
+
+    @contextmanager
+    def going_on(name: str) -> Iterator[None]:
+        try:
+            yield
+        except Temporary:
             raise
-        problems.append(str(error))
-    try:
-        issue_bid(pipeline, pipeline.builder.ledger(name).scope.market, day + DAY)
-    except TailwattError as error:
-        problems.append(str(error))
-    refresh(pipeline, name)
-    # Freshness changes with time alone, so it is judged even when no data came.
-    pipeline.update(name, {data_quality: [WHOLE]}, force=True)
-    pipeline.report()
+        except Exception as error:
+            cause = str(error) if isinstance(error, TailwattError) else repr(error)
+            problems.append(f"{name}: {cause}" if len(days) > 1 else cause)
+
+    for name, day in days.items():
+        with going_on(name):
+            scope = pipeline.builder.ledger(name).scope
+            if scope.market.simulated or scope.settings.feed.enabled:
+                raw.fetch(pipeline, scope.market, raw.Days(last_day=str(day))).raise_problems()
+        with going_on(name):
+            issue_bid(pipeline, name, day + DAY)
+    for name in days:
+        with going_on(name):
+            if pipeline.builder.ledger(name).scope.market.first_day:
+                graph.refresh(pipeline, name, graph.DAILY_GROUPS)
+                # Freshness changes with time alone, so it is judged even when no data came.
+                pipeline.announce(data_quality, name, [WHOLE])
+    write_report(pipeline)
     if problems:
         raise TailwattError("\n".join(problems))
 
@@ -55,16 +64,14 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     name, settings = market.name, home.settings(market.name)
     start = datetime.combine(date.max, settings.markets.deadline) - timedelta(minutes=settings.schedule.lead_minutes)
     start = max(start, datetime.combine(date.max, datetime.min.time()))
-
-    @dg.op(name=f"{name}__update", required_resource_keys={"builder"})
-    def update(context: dg.OpExecutionContext) -> None:
-        day = today(market.timezone)
-        builder = Builder(context.resources.builder.home, GRAPH, horizon=day + DAY)
-        daily_update(Pipeline(builder, context.instance, "update", context.run.run_id), name, day)
-
-    @dg.job(name=f"{name}__daily_update", description=daily_update.__doc__, tags={"market": name, TASK: "update"})
-    def job() -> None:
-        update()
+    steps = [*raw.SOURCES, *graph.select(graph.DAILY_GROUPS)]
+    keys = [step.path(name, table) for step in steps for table in step.tables]
+    job = dg.define_asset_job(
+        f"{name}__daily_update",
+        dg.AssetSelection.assets(*keys, [name, ISSUED_BIDS.name], REPORT),
+        description="Fetch, bid for tomorrow, then score and report.",
+        tags={MARKET: name, TASK: UPDATE} | URGENT,
+    )
 
     @dg.schedule(
         name=f"{name}__daily",
@@ -74,12 +81,12 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )
     def schedule() -> dg.RunRequest | dg.SkipReason:
-        now = Home(home.path)
-        [listed], rules = [each for each in now.listed_markets() if each.name == name], now.settings(name)
-        if not rules.schedule.enabled:
+        now = Home(home.path, lenient=True)
+        [listed] = [each for each in now.listed_markets() if each.name == name]
+        if not now.settings(name).schedule.enabled:
             return dg.SkipReason("The setting schedule.enabled is false.")
-        if rules.feed.enabled or listed.is_current() or (listed.simulated and listed.last_day):
-            return dg.RunRequest()
-        return dg.SkipReason("The market has no feed, and no data from the last two weeks.")
+        if not now.is_kept_current(listed):
+            return dg.SkipReason("The market has no feed, and no data from the last two weeks.")
+        return dg.RunRequest(partition_key=str(month_of(today(market.timezone) + DAY)))
 
     return schedule

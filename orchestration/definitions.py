@@ -1,47 +1,64 @@
-"""What `dagster dev` and `tailwatt ui` load. Loading reads no warehouse, so it never waits for the lock."""
+"""What `dagster dev` and `tailwatt ui` load.
+
+A code location that fails to load runs no schedule and no sensor. So loading reads no warehouse, whose lock may be
+held, and falls back on the last good settings.
+"""
+
+from collections.abc import Iterator
 
 import dagster as dg
 
-from assets.dispatch import dispatch
 from assets.engine.builder import Builder
-from assets.engine.factory import monthly_partitions, step_asset
+from assets.engine.factory import step_asset
+from assets.engine.partitions import Calendar
 from assets.graph import GRAPH
-from assets.ingest.raw import Delivery, raw_assets
-from assets.procurement.issued import issued_bids_asset
+from assets.ingest.raw import raw_assets
+from assets.procurement import issued
 from assets.report import report_asset
-from orchestration.daily import daily_schedule
-from orchestration.failures import PROCESS, failure_sensor, process_token
+from orchestration.daily import UPDATE, daily_schedule
+from orchestration.history import MARKET, PROCESS, TASK, process_token
 from orchestration.inbox import inbox_sensor
-from tailwatt.days import month_of
+from orchestration.sensors import service_sensors, tell_dagster_unless_busy
+from tailwatt.days import DAY, today
 from tailwatt.home import Home
-from tailwatt.market import STUDIES
+from tailwatt.market import STUDIES, Market
+
+
+def _step_assets(home: Home, market: Market) -> list[dg.AssetsDefinition]:
+    calendar, for_the_bid = Calendar.of(market, home.settings(market.name)), GRAPH.upstream_first(issued.NEEDS)
+    steps = [step for step in GRAPH.steps_of(market.name) if step.compute]
+    return [step_asset(GRAPH, step, calendar, urgent=step in for_the_bid) for step in steps]
+
+
+def _builder_resource(loaded: Home) -> dg.ResourceDefinition:
+    @dg.resource
+    def builder(context: dg.InitResourceContext) -> Iterator[Builder]:
+        assert context.instance and context.run
+        home, tags = Home(loaded.path, lenient=True), context.run.tags
+        home.require_settings()
+        context.instance.add_run_tags(context.run.run_id, {PROCESS: process_token(home.path)})
+        made = Builder(home, GRAPH)
+        for market in home.listed_markets():
+            if tags.get(TASK) == UPDATE and tags.get(MARKET) == market.name:
+                made.bid_days[market.name] = today(market.timezone) + DAY
+        try:
+            yield made
+        finally:
+            tell_dagster_unless_busy(home.path, context.instance)
+
+    return builder
 
 
 def build_definitions(home: Home) -> dg.Definitions:
-    def builder(context: dg.InitResourceContext) -> Builder:
-        if context.instance and context.run:
-            context.instance.add_run_tags(context.run.run_id, {PROCESS: process_token(home.path)})
-        return Builder(Home(home.path), GRAPH)
-
-    assets: list[dg.AssetsDefinition | dg.AssetSpec] = [
-        step_asset(GRAPH, dispatch, STUDIES, monthly_partitions(STUDIES, []))
-    ]
-    for market in home.listed_markets():
-        days = [day for day in (market.first_day, market.last_day) if day]
-        partitions = monthly_partitions(market, list(map(month_of, days)))
-        assets += [
-            *raw_assets(market),
-            *(step_asset(GRAPH, step, market, partitions) for step in GRAPH.steps_of(market.name) if step.compute),
-        ]
-        assets.append(issued_bids_asset(market, days))
+    markets = home.listed_markets()
+    assets: list[dg.AssetsDefinition | dg.AssetSpec] = [*_step_assets(home, STUDIES), report_asset(markets)]
+    for market in markets:
+        assets += [*raw_assets(market), *_step_assets(home, market), issued.issued_bids_asset(market)]
     return dg.Definitions(
-        assets=[*assets, report_asset(home.listed_markets())],
-        schedules=[daily_schedule(home, market) for market in home.listed_markets()],
-        sensors=[inbox_sensor(home.path), failure_sensor(home.path)],
-        resources={
-            "builder": dg.ResourceDefinition(builder),
-            "delivery": dg.ResourceDefinition(lambda: Delivery()),
-        },
+        assets=assets,
+        schedules=[daily_schedule(home, market) for market in markets],
+        sensors=[inbox_sensor(home.path), *service_sensors(home.path)],
+        resources={"builder": _builder_resource(home)},
         loggers={"console": dg.colored_console_logger.configured({"log_level": "WARNING"})},
         # Steps use every core themselves, and a process for each would only add start-up time.
         executor=dg.in_process_executor,
@@ -50,4 +67,4 @@ def build_definitions(home: Home) -> dg.Definitions:
 
 @dg.definitions
 def definitions() -> dg.Definitions:
-    return build_definitions(Home())
+    return build_definitions(Home(lenient=True))

@@ -4,12 +4,16 @@ The default storage makes a database for each run and an engine for each event, 
 """
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
+from typing import Any
 
 import sqlalchemy
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
+
+_POLL_SECONDS = 0.4
 
 
 class EventLog(ConsolidatedSqliteEventLogStorage):
@@ -28,6 +32,25 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
         with self._engine.begin() as connection:
             yield connection
 
+    @cached_property
+    def _poller(self) -> threading.Event:
+        """Set it to stop. Dagster watches the database file, but here only its write-ahead log changes."""
+        stopped = threading.Event()
+
+        def poll() -> None:
+            while not stopped.wait(_POLL_SECONDS):
+                # A page may close between the listing of watchers and their turn.
+                with suppress(KeyError, RuntimeError, sqlalchemy.exc.OperationalError):
+                    self.on_modified()
+
+        threading.Thread(target=poll, name="event-log-poller", daemon=True).start()
+        return stopped
+
+    def watch(self, run_id: str, cursor: str | None, callback: Callable[..., Any]) -> None:
+        self._watchers[run_id][callback] = cursor
+        self._poller.clear()
+
     def dispose(self) -> None:
-        super().dispose()
+        if "_poller" in vars(self):
+            self._poller.set()
         self._engine.dispose()

@@ -1,16 +1,16 @@
-"""Reading files into a market, for the command line and the inbox alike."""
+"""Reading files for a market, for the command line and the inbox alike."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from assets.ingest.raw import Delivery
-from orchestration.pipeline import Pipeline
 from tailwatt.errors import TailwattError
 from tailwatt.market import USUAL_LOCATIONS, Market
 from tailwatt.sources.files import ReadOptions, read_market_file
 from tailwatt.sources.meters import read_meter_file
 from tailwatt.sources.meters.downloads import masked
 from tailwatt.sources.meters.reader import check_own_name
+from tailwatt.warehouse.delivery import Delivery
 from tailwatt.warehouse.meters import MeterFile
 
 
@@ -26,10 +26,14 @@ def files_in(paths: list[Path]) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def import_into(
-    pipeline: Pipeline, market: Market, paths: list[Path], meter_id: str | None = None, **flags: Any
+def read_files(
+    market: Market,
+    paths: list[Path],
+    progress: Callable[[str, int, int], None],
+    meter_id: str | None = None,
+    **flags: Any,
 ) -> Delivery:
-    """All of the files are stored, or none."""
+    """All of the files, or an error that names each one that cannot be read."""
     if market.simulated:
         raise TailwattError(f"Market '{market.name}' is simulated. Import real data into another market.")
     prices, load = USUAL_LOCATIONS.get(market.name, (None, None))
@@ -42,7 +46,7 @@ def import_into(
     files, batch, meters, errors = files_in(paths), [], [], []
     names: set[str] = set()
     for done, file in enumerate(files):
-        pipeline.builder.progress("Reading files", done, len(files))
+        progress("Reading files", done, len(files))
         try:
             notes: list[str] = []
             if (blocks := read_meter_file(file, options, meter_id, notes)) is not None:
@@ -54,6 +58,4 @@ def import_into(
             errors.append(str(error))
     if errors:
         raise TailwattError("\n".join([*dict.fromkeys(errors), "Nothing was stored."]))
-    delivery = Delivery(batch, meters, location_chosen=options.location is not None)
-    pipeline.ingest(market, delivery)
-    return delivery
+    return Delivery(batch, meters, location_chosen=options.location is not None)

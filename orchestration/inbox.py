@@ -6,10 +6,12 @@ from pathlib import Path
 
 import dagster as dg
 
-from orchestration.daily import refresh
-from orchestration.failures import TASK
-from orchestration.importing import import_into
-from orchestration.pipeline import Pipeline
+from assets.engine.pipeline import Pipeline
+from assets.graph import DAILY_GROUPS, refresh
+from assets.ingest.raw import deliver
+from assets.report import write_report
+from orchestration.history import TASK
+from orchestration.importing import read_files
 from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.warehouse.markets import find_market
@@ -55,7 +57,7 @@ def take_files(pipeline: Pipeline, files: dict[str, list[int]]) -> None:
         try:
             with home.warehouse.reading() as session:
                 market = find_market(session, file.parent.name)
-            import_into(pipeline, market, [file])
+            deliver(pipeline, market, read_files(market, [file], pipeline.builder.progress))
         except TailwattError as error:
             if isinstance(error, Temporary) or is_disk_full(error):
                 raise
@@ -68,10 +70,10 @@ def take_files(pipeline: Pipeline, files: dict[str, list[int]]) -> None:
             # One that grew meanwhile stays, and is read again.
             if _waiting(home).get(name) == seen:
                 _move(file, "imported")
-    for market in markets.values():
-        if market.window_start:
-            refresh(pipeline, market.name)
-            pipeline.report()
+    if in_use := [market.name for market in markets.values() if market.window_start]:
+        for name in in_use:
+            refresh(pipeline, name, DAILY_GROUPS)
+        write_report(pipeline)
     if reasons:
         raise TailwattError("\n".join(reasons))
 
@@ -85,7 +87,7 @@ class Arrived(dg.Config):
 def import_arrived(context: dg.OpExecutionContext, config: Arrived) -> None:
     builder = context.resources.builder
     with builder.home.lock("inbox"):
-        take_files(Pipeline(builder, context.instance, "inbox", context.run.run_id), json.loads(config.files))
+        take_files(Pipeline(builder, context.log_event), json.loads(config.files))
 
 
 @dg.job(tags={TASK: "inbox"})
@@ -99,7 +101,7 @@ def inbox_sensor(folder: Path) -> dg.SensorDefinition:
         """Imports files dropped in inbox/<market>/, once they have stopped changing."""
         # A copy may keep its source's time of change, so quiet is measured from when this sensor saw the change.
         before, now, due, ready = json.loads(context.cursor or "{}"), time.time(), {}, {}
-        for name, state in _waiting(Home(folder)).items():
+        for name, state in _waiting(Home(folder, lenient=True)).items():
             seen, when = before.get(name, (None, None))
             when = when if seen == state else now + QUIET_SECONDS
             if when <= now:

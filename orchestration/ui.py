@@ -4,24 +4,33 @@ import contextlib
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import httpx
 
 from orchestration.instance import instance_folder
-from tailwatt.days import month_of
+from orchestration.watch import watch
+from tailwatt.days import DAY, month_of, today
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
+from tailwatt.market import Market
 
 HOST = "127.0.0.1"
+_WATCH_SECONDS = 30
 
 
 def _shape(home: Home) -> object:
     """Whatever the definitions are made from."""
-    markets = [(market.name, market.first_day and month_of(market.first_day)) for market in home.listed_markets()]
-    return markets, (home.path / "tailwatt.toml").stat().st_mtime
+
+    def months(market: Market) -> object:
+        span = (market.first_day, market.last_day and market.last_day + DAY, today(market.timezone))
+        return [day and month_of(day) for day in span], market.first_day and market.window_months
+
+    return [(market.name, months(market), home.settings(market.name)) for market in home.listed_markets()]
 
 
 def _reload(port: int) -> bool:
@@ -52,7 +61,7 @@ def _stop(server: subprocess.Popen) -> None:
 
 
 def serve(home: Home, port: int) -> int:
-    """Run until interrupted, reloading the definitions when a market or a setting changes."""
+    """Run until interrupted, watching for trouble and reloading the definitions when a market or a setting changes."""
     folder = instance_folder(home)
     # Dagster puts its working directory first on the import path, where a user's `assets` folder would hide ours.
     packages = Path(__file__).resolve().parents[1]
@@ -72,15 +81,22 @@ def serve(home: Home, port: int) -> int:
     environment = {"DAGSTER_HOME": str(folder), "TAILWATT_HOME": str(home.path), "PYTHONWARNINGS": "ignore"}
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
-    loaded = _shape(home)
+    loaded, problem, next_watch = _shape(home), "", 0.0
     server = subprocess.Popen(command, cwd=folder, env=os.environ | environment, start_new_session=True)
     try:
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 return server.wait(2)
-            with contextlib.suppress(FileNotFoundError):
+            try:
+                home = Home(home.path, lenient=True)
+                # The `failures` sensor does this too, but not if Dagster itself is what has stopped.
+                if time.monotonic() > next_watch or home.settings_problem != problem:
+                    problem, next_watch = home.settings_problem, time.monotonic() + _WATCH_SECONDS
+                    watch(home)
                 if (shape := _shape(home)) != loaded and _reload(port):
                     loaded = shape
+            except (TailwattError, OSError, sqlite3.Error) as error:
+                print(f"Could not look after the home just now: {error}", file=sys.stderr)
     except KeyboardInterrupt:
         return 0
     finally:

@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 
 from tailwatt.days import DAY, month_of, months_between, today
-from tailwatt.errors import TailwattError
+from tailwatt.errors import TailwattError, Unavailable
+
+FURTHEST_BID = timedelta(days=56)
+"""How far past the newest data a bid may be."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Market:
     @property
     def history(self) -> tuple[date, date]:
         if self.first_day is None or self.last_day is None:
-            raise TailwattError(
+            raise Unavailable(
                 f"Market '{self.name}' has no loads or prices yet. "
                 f"Add some with: tailwatt import --market {self.name} FILE..."
             )
@@ -39,6 +42,15 @@ class Market:
     def is_current(self, day: date | None = None) -> bool:
         """Whether the data is recent on `day`. Older data is a study of the past, not a late feed."""
         return self.last_day is not None and abs((day or today(self.timezone)) - self.last_day) <= timedelta(days=14)
+
+    @property
+    def next_bid_day(self) -> date:
+        return (today(self.timezone) if self.is_current() else self.history[1]) + DAY
+
+    def check_bid_day(self, day: date) -> None:
+        first, last = self.history
+        if not first <= day <= last + FURTHEST_BID:
+            raise Unavailable(f"There is no bid for {day}: '{self.name}' has data from {first} to {last}.")
 
     @property
     def window(self) -> tuple[date, date]:

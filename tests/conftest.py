@@ -15,6 +15,7 @@ import pytest
 from orchestration import cli
 from tailwatt.sources.demo import simulate_hours
 from tailwatt.warehouse.tables import TABLES
+from tests.servers.webhook import Webhook
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 for variable in ("TAILWATT_HOME", "TAILWATT_WEBHOOK_URL", "PJM_API_KEY"):
@@ -82,6 +83,12 @@ class User:
 @pytest.fixture
 def user(tmp_path):
     return User(tmp_path / "home")
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as hook:
+        yield hook
 
 
 @pytest.fixture(scope="session")

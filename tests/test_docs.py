@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tailwatt.settings.model import read_settings
+from tailwatt.settings.model import parse_settings
 from tailwatt.sources.demo import simulate_hours
 from tailwatt.sources.files import ReadOptions, read_market_file
 from tests.pipeline.test_report import SETTINGS
@@ -63,7 +63,7 @@ def test_python_examples_run(code):
 def test_settings_and_files_in_examples_are_valid(tmp_path):
     for text in blocks("toml"):
         (file := tmp_path / "tailwatt.toml").write_text(text, encoding="utf-8")
-        assert read_settings(file)
+        assert parse_settings(file.read_bytes(), file.name)
     for text in blocks("csv"):
         (file := tmp_path / "example.csv").write_text(text)
         assert "kwh" in text or len(read_market_file(file, ReadOptions("America/New_York")).frame)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tailwatt.errors import TailwattError
-from tailwatt.settings.model import Settings, read_settings
+from tailwatt.settings.model import Settings, parse_settings
 from tailwatt.settings.template import template
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -13,7 +13,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 def read(tmp_path, text):
     (tmp_path / "tailwatt.toml").write_text(text)
-    return read_settings(tmp_path / "tailwatt.toml")
+    return parse_settings((tmp_path / "tailwatt.toml").read_bytes(), "tailwatt.toml")
 
 
 def test_template_uncommented_gives_the_defaults(tmp_path):

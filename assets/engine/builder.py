@@ -15,9 +15,9 @@ from assets.engine.steps import Context, Step
 from tailwatt.days import DAY, month_of, months_between
 from tailwatt.errors import Unavailable
 from tailwatt.home import Home
-from tailwatt.market import STUDIES, Market
+from tailwatt.market import FURTHEST_BID, STUDIES, Market
 from tailwatt.parallel import computing, parallel_map
-from tailwatt.warehouse.markets import find_market, read_markets, save_market
+from tailwatt.warehouse.markets import find_market, newest_bid_day, read_markets, save_market
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import PARTITIONS
@@ -66,12 +66,12 @@ def _of_months(frame: pd.DataFrame, months: list[date]) -> pd.DataFrame:
 
 
 class Builder:
-    def __init__(self, home: Home, graph: Graph, progress: Progress | None = None, horizon: date | None = None) -> None:
-        """`horizon` extends the forecasts past the day after the newest data, for a bid."""
+    def __init__(self, home: Home, graph: Graph, progress: Progress | None = None) -> None:
         self.home = home
         self.graph = graph
         self.progress = progress or (lambda what, done, total: None)
-        self.horizon = horizon
+        self.bid_days: dict[str, date] = {}
+        """By market, a day that is about to be bid for, so that the forecasts must reach it."""
 
     def ledger(self, market: str) -> Ledger:
         with self.home.warehouse.reading() as session:
@@ -82,10 +82,18 @@ class Builder:
         steps, partitions = self.graph.steps_of(name), read_partitions(session, name)
         sources = {step.key(name) for step in steps if step.monthly and not step.compute}
         raw = [date.fromisoformat(month) for asset, month in partitions if asset in sources]
-        horizon = max(self.horizon or WHOLE, (market.last_day or WHOLE) + DAY)
+        horizon = self._horizon(session, market)
         months = months_between(min(raw), max(*raw, month_of(horizon))) if raw else []
         outside = {step: step.outside(self.home, session) for step in steps if step.outside}
         return Ledger(self.graph, Scope(market, self.home.settings(name), horizon, months), partitions, outside)
+
+    def _horizon(self, session: Session, market: Market) -> date:
+        """The day after the newest data, or a later one that has a bid, so that the next run keeps its forecast."""
+        if market.last_day is None:
+            return WHOLE
+        furthest = market.last_day + FURTHEST_BID
+        days = (newest_bid_day(session, market.name, furthest), self.bid_days.get(market.name))
+        return max([market.last_day + DAY, *(day for day in days if day and day <= furthest)])
 
     def set_window(self, name: str, start: date | None = None, end: date | None = None) -> Market:
         """Store the window, and drop what was built for another one, lest the two be read together."""
@@ -120,7 +128,8 @@ class Builder:
             with self.home.lock(".".join(step.path(market))):
                 with self.home.warehouse.reading() as session:
                     ledger, chunk = self.ledger_in(session, market), months[offset : offset + _MONTHS_AT_ONCE]
-                    stale = [month for month in chunk if force or not ledger.is_current(step, month)]
+                    covered = [month for month in chunk if ledger.covers(step, month)]
+                    stale = [month for month in covered if force or not ledger.is_current(step, month)]
                     if not stale:
                         continue
                     inputs = self._read(session, ledger, step, stale)

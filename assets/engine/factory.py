@@ -1,21 +1,26 @@
 """Steps as Dagster assets, one set for each market."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import dagster as dg
-import pandas as pd
 
 from assets.engine.builder import Builder
-from assets.engine.graph import Graph, Need
-from assets.engine.metadata import PREVIEW_ROWS, asset_spec, preview
+from assets.engine.graph import Graph
+from assets.engine.metadata import asset_spec
 from assets.engine.months import WHOLE
-from assets.engine.steps import Step
-from tailwatt.days import add_months, month_of, months_between, today
-from tailwatt.market import Market
+from assets.engine.partitions import Calendar
+from assets.engine.pipeline import Pipeline
+from assets.engine.steps import Step, Verdict
+from tailwatt.days import DAY, month_of, today
 
-Events = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
+Results = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
+
+UP_TO_DATE = "up_to_date"
+"""The check of an asset that reads too many months for Dagster to compare."""
+IS_UP_TO_DATE = (True, "Nothing that it reads has changed since it was built")
+URGENT = {"dagster/priority": "1"}
+"""Of the ops that are ready, and of the runs that are queued, those with this tag go first."""
 
 
 class Rebuild(dg.Config):
@@ -23,113 +28,67 @@ class Rebuild(dg.Config):
     """Recompute even the partitions whose inputs have not changed."""
 
 
-def monthly_partitions(market: Market, months: list[date]) -> dg.MonthlyPartitionsDefinition:
-    """Covers `months`, the open month and the next, to which tomorrow's bid belongs on a month's last day."""
-    now = month_of(today(market.timezone))
-    ahead = len(months_between(now, max([*months, add_months(now, 1)])))
-    return dg.MonthlyPartitionsDefinition(str(min([*months, now])), timezone=market.timezone, end_offset=ahead)
+def pipeline_of(context: dg.AssetExecutionContext) -> Pipeline:
+    builder: Builder = context.resources.builder
+    return Pipeline(builder, context.log_event)
 
 
-def _dependency(step: Step, need: Need, market: Market) -> dg.AssetDep:
-    # The true months depend on settings, and the builder sees to them. Dagster is told only of the month itself.
-    both_monthly = step.monthly and need.step.monthly and need.step.compute is not None
-    return dg.AssetDep(
-        need.step.path(market.name), partition_mapping=dg.IdentityPartitionMapping() if both_monthly else None
+def check_result(path: list[str], name: str, verdict: Verdict) -> dg.AssetCheckResult:
+    passed, found = verdict
+    return dg.AssetCheckResult(
+        asset_key=path, check_name=name, passed=bool(passed), severity=dg.AssetCheckSeverity.WARN, description=found
     )
 
 
-def catch_up(
-    context: dg.AssetExecutionContext,
-    builder: Builder,
-    market: str,
-    wanted: Mapping[Step, list[date]],
-    but: Step | None = None,
-) -> None:
-    """Build whatever is missing or stale upstream, so that an asset launched alone is never built on old rows."""
-    if any(step.windowed for step in wanted):
-        builder.set_window(market)
-    for step, stale in builder.ledger(market).plan(wanted).items():
-        if step is but:
-            continue
-        for month in builder.build(step, market, stale):
-            for table in step.tables:
-                partition = str(month) if step.monthly else None
-                context.log_event(dg.AssetMaterialization(step.path(market, table), partition=partition))
+def needs_own_check(graph: Graph, step: Step, calendar: Calendar) -> bool:
+    return any(calendar.too_long_to_judge(step, need) for need in graph.parents(step))
 
 
-def _headline(step: Step, rows: pd.DataFrame) -> dict[str, float]:
-    """Dagster plots each of these over partitions, or over runs."""
-    figures = step.headline(rows) if step.headline and len(rows) else {}
-    return {name: float(value) for name, value in figures.items() if pd.notna(value)}
-
-
-def _results(
-    context: dg.AssetExecutionContext, builder: Builder, step: Step, market: str, months: list[date]
-) -> Events:
-    ledger = builder.ledger(market)
-    built = [partition for month in months if (partition := ledger.built(step, month))]
-    notes = "\n".join(dict.fromkeys(partition.note for partition in built if partition.note))
-    span = {"month": months if step.headline else months[-1]} if step.monthly else {}
-    with builder.home.warehouse.reading() as session:
-        limit = PREVIEW_ROWS if step.monthly and not step.headline else None
-        frames = [session.read(step.tables[0], step.owned(step.tables[0], market) | span, limit)]
-        frames += [session.read(table, step.owned(table, market) | span, PREVIEW_ROWS) for table in step.tables[1:]]
-        counts = [session.counts(table, step.owned(table, market), step.monthly) for table in step.tables]
-    for table, rows, count in zip(step.tables, frames, counts, strict=True):
-        key = dg.AssetKey(step.path(market, table))
-        metadata: dict[str, Any] = {"dagster/row_count": sum(count.values()), "preview": preview(rows)}
-        if notes:
-            metadata["left out"] = notes
-        if not step.monthly and table is step.tables[0]:
-            metadata |= _headline(step, rows)
-        for month in months if step.monthly else ():
-            own: dict[str, float] = {"dagster/partition_row_count": count.get(str(month), 0)}
-            if table is step.tables[0]:
-                own |= _headline(step, rows[rows["month"] == pd.Timestamp(month)])
-            context.add_asset_metadata(own, asset_key=key, partition_key=str(month))
-        yield dg.MaterializeResult(asset_key=key, metadata=metadata)
-    for check in step.checks:
-        passed, verdict = check.judge(frames[0], ledger.scope) if len(frames[0]) else (False, f"Not tested. {notes}")
-        yield dg.AssetCheckResult(
-            asset_key=step.path(market),
-            check_name=check.name,
-            passed=bool(passed),
-            severity=dg.AssetCheckSeverity.WARN,
-            description=verdict,
-        )
-
-
-def step_asset(
-    graph: Graph, step: Step, market: Market, partitions: dg.MonthlyPartitionsDefinition
-) -> dg.AssetsDefinition:
-    deps = [_dependency(step, need, market) for need in graph.parents(step)]
-    own_partitions = partitions if step.monthly else None
+def step_asset(graph: Graph, step: Step, calendar: Calendar, urgent: bool = False) -> dg.AssetsDefinition:
+    market = calendar.scope.market
+    path = step.path(market.name)
+    deps = [
+        dg.AssetDep(need.step.path(market.name), partition_mapping=calendar.mapping(step, need))
+        for need in graph.parents(step)
+    ]
+    checks = {check.name: check.description for check in step.checks}
+    if needs_own_check(graph, step, calendar):
+        checks[UP_TO_DATE] = "Nothing that it reads has changed. It reads too many months for Dagster to compare."
+    shared = {
+        "deps": deps,
+        "partitions_def": calendar.partitions if step.monthly else None,
+        "code_version": str(step.revision),
+    }
 
     @dg.multi_asset(
-        name="__".join(step.path(market.name)),
+        name="__".join(path),
         specs=[
-            asset_spec(
-                step.path(market.name, table),
-                table,
-                step.group,
-                market,
-                deps=deps,
-                partitions_def=own_partitions,
-            )
+            asset_spec(step.path(market.name, table), table, step.group, market, step.description, **shared)
             for table in step.tables
         ],
         check_specs=[
-            dg.AssetCheckSpec(check.name, asset=dg.AssetKey(step.path(market.name)), description=check.description)
-            for check in step.checks
+            dg.AssetCheckSpec(name, asset=dg.AssetKey(path), description=text) for name, text in checks.items()
         ],
-        backfill_policy=dg.BackfillPolicy.single_run() if step.monthly else None,
+        backfill_policy=dg.BackfillPolicy.single_run(),
         required_resource_keys={"builder"},
+        op_tags=URGENT if urgent else None,
     )
-    def materialize(context: dg.AssetExecutionContext, config: Rebuild) -> Events:
-        builder: Builder = context.resources.builder
-        months = [date.fromisoformat(key) for key in context.partition_keys] if step.monthly else [WHOLE]
-        catch_up(context, builder, market.name, {step: months}, but=step)
-        builder.build(step, market.name, months, config.force)
-        yield from _results(context, builder, step, market.name, months)
+    def materialize(context: dg.AssetExecutionContext, config: Rebuild) -> Results:
+        pipeline = pipeline_of(context)
+        keyed = step.monthly and (context.has_partition_key or context.has_partition_key_range)
+        if keyed:
+            months = [date.fromisoformat(key) for key in context.partition_keys]
+        else:
+            months = [month_of(today(market.timezone) + DAY) if step.monthly else WHOLE]
+        # Whatever is missing or stale upstream comes first, so that an asset launched alone is never built on old rows.
+        pipeline.update(market.name, {step: months}, but=step)
+        pipeline.builder.build(step, market.name, months, config.force)
+        description = pipeline.describe(step, market.name, months)
+        for (table, month), metadata in description.metadata.items():
+            context.add_asset_metadata(metadata, step.path(market.name, table), str(month) if keyed else None)
+        for table in step.tables:
+            yield dg.MaterializeResult(asset_key=step.path(market.name, table))
+        for name in checks:
+            yield check_result(path, name, description.verdicts.get(name, IS_UP_TO_DATE))
 
     return materialize

@@ -34,6 +34,20 @@ class Ledger:
     def built(self, step: Step, month: date) -> Partition | None:
         return self.partitions.get((step.key(self.scope.market.name), partition_key(month)))
 
+    def covers(self, step: Step, month: date) -> bool:
+        """False where there is no data to build on. Nothing is stored for such a month, not even that it is empty."""
+        if not step.per_market:
+            return True
+        if step.windowed and not self.scope.market.first_day:
+            return False
+        return month in self.scope.months if step.monthly else bool(self.scope.months)
+
+    def version(self, step: Step, month: date) -> str:
+        """Changes when the rows do. `WHOLE` takes all of a monthly step's months together."""
+        months = self.built_months(step) if month == WHOLE else [month]
+        hashes = [built.output_hash for each in months if (built := self.built(step, each)) and built.rows]
+        return digest(hashes)[:16] if hashes else "empty"
+
     def built_months(self, step: Step) -> list[date]:
         return [month for month in (self.scope.months if step.monthly else [WHOLE]) if self.built(step, month)]
 
@@ -67,7 +81,7 @@ class Ledger:
 
     def needed(self, wanted: Wanted) -> Plan:
         order = self.graph.upstream_first(wanted)
-        months = {step: set(wanted.get(step, ())) for step in order}
+        months = {step: {month for month in wanted.get(step, ()) if self.covers(step, month)} for step in order}
         for step in reversed(order):
             for need in self.graph.parents(step):
                 if not need.how.optional or need.step in wanted or self.built_months(need.step):
@@ -88,4 +102,11 @@ class Ledger:
 
         for step, months in self.needed(wanted).items():
             stale[step] = [month for month in months if is_stale(step, month)]
+        return {step: months for step, months in stale.items() if months}
+
+    def stale(self) -> Plan:
+        """What has been built, and would be built again."""
+        built = {step: self.built_months(step) for step in self.graph.steps_of(self.scope.market.name)}
+        plan = self.plan({step: months for step, months in built.items() if months})
+        stale = {step: [month for month in months if self.built(step, month)] for step, months in plan.items()}
         return {step: months for step, months in stale.items() if months}

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from assets.engine.builder import Builder
 from tailwatt.days import DAY, today
-from tailwatt.errors import TailwattError
+from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.market import BUILT_IN, Market
 from tailwatt.settings.feed import FeedSettings
@@ -38,7 +38,20 @@ def _newest_days(session: Session, market: Market) -> dict[str, date]:
 
 
 def pieces(builder: Builder, market: Market, first: date | None, last: date | None, force: bool) -> Iterator[Fetched]:
-    """With no `first`, it goes back over the revision window, and over any downtime before that."""
+    """With no `first`, it goes back over the revision window, and over any downtime before that.
+
+    A fault of the feed, such as a missing key, is the `problem` of the last piece.
+    """
+    try:
+        yield from _pieces(builder, market, first, last, force)
+    except Temporary:
+        raise
+    except TailwattError as error:
+        now = today(market.timezone)
+        yield Fetched("", first or now, last or now, [], [], str(error))
+
+
+def _pieces(builder: Builder, market: Market, first: date | None, last: date | None, force: bool) -> Iterator[Fetched]:
     settings, now = check_feed(builder.home, market), min(last or date.max, today(market.timezone))
     with builder.home.warehouse.reading() as session:
         done = set() if force else fetched_days(session, market.name)

@@ -1,39 +1,30 @@
 """The assets through which all readings enter: files, ISO services and the simulator alike."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import date
 
 import dagster as dg
 
 from assets.engine.builder import Builder
-from assets.engine.metadata import asset_spec
-from assets.engine.months import WHOLE
+from assets.engine.factory import URGENT, Results, check_result, pipeline_of
+from assets.engine.metadata import Metadata, asset_spec
+from assets.engine.pipeline import Pipeline, check_evaluation
+from assets.engine.steps import Step, Verdict
+from assets.graph import refresh
 from assets.ingest import feed
 from assets.ingest.hours import METERS, RAW
+from tailwatt import alerts
 from tailwatt.days import DAY, add_months, today
-from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.sources.demo import simulate
 from tailwatt.sources.households import simulate_households
-from tailwatt.sources.readings import Readings
+from tailwatt.warehouse.delivery import Delivery, store_delivery
 from tailwatt.warehouse.markets import read_markets
-from tailwatt.warehouse.meters import MeterFile, store_meters
-from tailwatt.warehouse.readings import Taken, mark_fetched, store_readings
+from tailwatt.warehouse.meters import MeterFile
+from tailwatt.warehouse.readings import mark_fetched
 
 DEMO_MONTHS, DEMO_STREETS = 18, 4
-
-
-@dataclass
-class Delivery:
-    """Readings on their way in, and what became of them."""
-
-    files: list[Readings] | None = None
-    """Stored in one transaction. With none, the market's own source is asked."""
-    meters: list[MeterFile] = field(default_factory=list)
-    """Stored in the same transaction."""
-    location_chosen: bool = False
-    taken: list[Taken] = field(default_factory=list)
+SOURCES = (*RAW, METERS)
+_FETCHED = "fetched"
 
 
 class Days(dg.Config):
@@ -45,59 +36,112 @@ class Days(dg.Config):
     """Fetch even the days that came in their final form before."""
 
 
-def _take(builder: Builder, market: Market, delivery: Delivery, config: Days) -> None:
-    def keep(batch: list[Readings], series: str = "", final_days: list[date] | None = None) -> None:
-        with builder.home.warehouse.writing() as session:
-            delivery.taken += store_readings(session, market, batch, delivery.location_chosen)
-            if delivery.meters:
-                store_meters(session, market, delivery.meters)
-            mark_fetched(session, market.name, series, final_days or [])
-            builder.home.list_markets(list(read_markets(session).values()))
+def source_path(market: Market) -> list[str]:
+    return [market.name, "simulator" if market.simulated else "raw_files"]
 
-    if delivery.files is not None:
-        return keep(delivery.files)
-    first, last = (date.fromisoformat(day) if day else None for day in (config.first_day, config.last_day))
-    stored = builder.ledger(market.name).scope.market
+
+def _store(
+    builder: Builder, market: Market, delivery: Delivery, series: str = "", final: list[date] | None = None
+) -> None:
+    with builder.home.warehouse.writing() as session:
+        store_delivery(session, market, delivery)
+        mark_fetched(session, market.name, series, final or [])
+        builder.home.list_markets(list(read_markets(session).values()))
+
+
+def _simulated(market: Market, first: date | None, last: date | None, with_meters: bool) -> Delivery:
+    until = min(last or date.max, today(market.timezone))
+    delivery = Delivery([simulate(min(first or market.last_day or add_months(until, -DEMO_MONTHS), until), until)])
+    if with_meters:
+        households = simulate_households(range(DEMO_STREETS), until - 365 * DAY, until - DAY)
+        delivery.meters.append(MeterFile("simulator", [households]))
+    return delivery
+
+
+def _ask_source(builder: Builder, name: str, days: Days) -> Delivery:
+    """Store what the market's feed or simulator has, piece by piece. A market with neither gets nothing."""
+    first, last = (date.fromisoformat(day) if day else None for day in (days.first_day, days.last_day))
+    ledger, whole = builder.ledger(name), Delivery()
+    market = ledger.scope.market
     if market.simulated:
-        last = min(last or date.max, today(market.timezone))
-        if not config.last_day:
-            households = simulate_households(range(DEMO_STREETS), last - 365 * DAY, last - DAY)
-            delivery.meters.append(MeterFile("simulator", [households]))
-        return keep([simulate(min(first or stored.last_day or add_months(last, -DEMO_MONTHS), last), last)])
-    problems = []
-    for piece in feed.pieces(builder, stored, first, last, config.force):
-        if piece.readings or piece.final_days:
-            keep(piece.readings, piece.series, piece.final_days)
-        problems += [piece.problem] if piece.problem else []
-    if problems:
-        raise TailwattError("\n".join([*problems, "The other days were stored."]))
-    return None
+        whole = _simulated(market, first, last, with_meters=not last and not ledger.built_months(METERS))
+        _store(builder, market, whole)
+    elif ledger.scope.settings.feed.enabled:
+        for piece in feed.pieces(builder, market, first, last, days.force):
+            if piece.readings or piece.final_days:
+                _store(builder, market, part := Delivery(piece.readings), piece.series, piece.final_days)
+                whole.taken += part.taken
+            if piece.problem:
+                whole.problems.append(piece.problem)
+    if not whole.problems:
+        alerts.resolve(builder.home, f"feed/{name}")
+    return whole
+
+
+def _metadata(builder: Builder, market: Market) -> dict[Step, Metadata]:
+    ledger, found = builder.ledger(market.name), {}
+    for step in SOURCES:
+        rows = sum(built.rows for month in ledger.built_months(step) if (built := ledger.built(step, month)))
+        own: Metadata = {"meter months" if step is METERS else "dagster/row_count": rows}
+        if not market.simulated and not ledger.scope.settings.feed.enabled:
+            own["source"] = f"The market has no feed. Add files with: tailwatt import --market {market.name} FILE..."
+        found[step] = own
+    return found
+
+
+def _fetch_verdict(delivery: Delivery) -> Verdict:
+    return not delivery.problems, " ".join(delivery.problems) or "No request failed"
+
+
+def _announce(pipeline: Pipeline, market: Market) -> None:
+    for step, metadata in _metadata(pipeline.builder, market).items():
+        pipeline.materialized(step.path(market.name), metadata)
+    refresh(pipeline, market.name, ["ingest"])
+
+
+def deliver(pipeline: Pipeline, market: Market, delivery: Delivery) -> None:
+    """Store files that have been read, in one transaction, and make hours of them."""
+    _store(pipeline.builder, market, delivery)
+    _announce(pipeline, market)
+
+
+def fetch(pipeline: Pipeline, market: Market, days: Days) -> Delivery:
+    """Whatever came is stored and becomes hours. What did not is in the delivery's `problems`."""
+    delivery = _ask_source(pipeline.builder, market.name, days)
+    _announce(pipeline, market)
+    pipeline.log_event(check_evaluation(RAW[0].path(market.name), _FETCHED, _fetch_verdict(delivery)))
+    return delivery
 
 
 def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     source = dg.AssetSpec(
-        [market.name, "simulator" if market.simulated else "raw_files"],
+        source_path(market),
         description="The seeded simulator." if market.simulated else "Imported files and the ISO's service.",
-        group_name="ingest",
+        group_name=f"{market.name}/ingest",
     )
+    checked = RAW[0].path(market.name)
 
     @dg.multi_asset(
         name=f"{market.name}__raw",
         specs=[
-            asset_spec(raw.path(market.name), raw.tables[0], "ingest", market, deps=[source]) for raw in (*RAW, METERS)
+            asset_spec(step.path(market.name), step.tables[0], "ingest", market, deps=[source], code_version="1")
+            for step in SOURCES
         ],
-        required_resource_keys={"builder", "delivery"},
+        check_specs=[dg.AssetCheckSpec(_FETCHED, asset=checked, description="The feed gave all that was asked for.")],
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        required_resource_keys={"builder"},
+        op_tags=URGENT,
     )
-    def store(context: dg.AssetExecutionContext, config: Days) -> Iterator[dg.MaterializeResult]:
-        builder: Builder = context.resources.builder
-        _take(builder, market, context.resources.delivery, config)
-        ledger = builder.ledger(market.name)
-        for raw in RAW:
-            rows = sum(built.rows for month in ledger.scope.months if (built := ledger.built(raw, month)))
-            yield dg.MaterializeResult(asset_key=raw.path(market.name), metadata={"dagster/row_count": rows})
-        meters = ledger.built(METERS, WHOLE)
-        yield dg.MaterializeResult(
-            asset_key=METERS.path(market.name), metadata={"meter months": meters.rows if meters else 0}
-        )
+    def store(context: dg.AssetExecutionContext, config: Days) -> Results:
+        builder = pipeline_of(context).builder
+        delivery = _ask_source(builder, market.name, config)
+        if delivery.problems:
+            # Raising would skip the bid, which can still be made from older hours.
+            cause = " ".join(delivery.problems)
+            alerts.add(builder.home, f"feed/{market.name}", market.name, "fetch", cause, context.run.run_id)
+            alerts.post(builder.home)
+        for step, metadata in _metadata(builder, market).items():
+            yield dg.MaterializeResult(asset_key=step.path(market.name), metadata=metadata)
+        yield check_result(checked, _FETCHED, _fetch_verdict(delivery))
 
     return [source, store]

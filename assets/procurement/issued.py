@@ -7,14 +7,15 @@ import pandas as pd
 
 from assets import features
 from assets.engine.builder import Builder
-from assets.engine.factory import catch_up
-from assets.engine.metadata import asset_spec, preview
+from assets.engine.factory import URGENT, pipeline_of
+from assets.engine.metadata import Metadata, asset_spec, preview
+from assets.engine.pipeline import Pipeline
 from assets.engine.steps import Step
-from assets.graph import GRAPH
 from assets.models import operational
 from assets.procurement import operational as bidding
-from tailwatt.days import DAY, month_of, on_days, today
-from tailwatt.errors import TailwattError
+from tailwatt import alerts
+from tailwatt.days import month_of, on_days
+from tailwatt.errors import Unavailable
 from tailwatt.forecast.operational.features import features_of, late_inputs
 from tailwatt.market import Market
 from tailwatt.warehouse.session import Session
@@ -30,53 +31,74 @@ def read_day(session: Session, step: Step, market: Market, day: date) -> pd.Data
     )
 
 
-def _issue(builder: Builder, name: str, day: date) -> pd.DataFrame:
-    ledger, month = builder.ledger(name), month_of(day)
-    market, model, built = (
-        ledger.scope.market,
-        ledger.built(operational.quantile_models, month),
-        ledger.built(bidding.bid_curves, month),
-    )
+def _caveats(builder: Builder, session: Session, market: Market, day: date) -> list[str]:
+    known = features_of(read_day(session, features.operational_features, market, day), market.timezone)
+    caveats = late_inputs(known)
+    if builder.home.settings_problem:
+        caveats.append("tailwatt.toml has a mistake, so this bid uses the last good settings. See: tailwatt status")
+    return caveats
+
+
+def _issue(pipeline: Pipeline, name: str, day: date) -> Metadata:
+    builder, month = pipeline.builder, month_of(day)
+    builder.ledger(name).scope.market.check_bid_day(day)
+    builder.bid_days[name] = day
+    pipeline.update(name, {step: [month] for step in NEEDS})
     with builder.home.warehouse.writing() as session:
+        ledger = builder.ledger_in(session, name)
+        market = ledger.scope.market
+        model, built = ledger.built(operational.quantile_models, month), ledger.built(bidding.bid_curves, month)
         curves = read_day(session, bidding.bid_curves, market, day)
         if curves.empty or model is None:
             reason = (built and built.note) or f"The data runs from {market.first_day} to {market.last_day}."
-            raise TailwattError(f"There is no bid for {day}. {reason}")
+            raise Unavailable(f"There is no bid for {day}. {reason}")
         rows = curves.drop(columns="month").assign(
             issued_at=pd.Timestamp.now("UTC"),
             delivery_day=day,
             model="operational",
             model_version=f"{month:%Y-%m}/{model.input_hash[:12]}",
-            caveats=" ".join(
-                late_inputs(features_of(read_day(session, features.operational_features, market, day), market.timezone))
-            ),
+            caveats=" ".join(_caveats(builder, session, market, day)),
         )
         session.append(ISSUED_BIDS, rows)
-    return rows
+    builder.home.note_bid(name, day)
+    alerts.resolve(builder.home, f"bid/{name}")
+    return {"delivery day": str(day), "steps": len(rows), "preview": preview(rows)}
 
 
-def issued_bids_asset(market: Market, days: list[date]) -> dg.AssetsDefinition:
-    """Its partitions cover `days` and tomorrow."""
-    now = today(market.timezone)
-    partitions = dg.DailyPartitionsDefinition(
-        str(min([*days, now])), timezone=market.timezone, end_offset=(max([*days, now + DAY]) - now).days + 1
-    )
-    deps = [step.path(market.name) for step in NEEDS]
-    spec = asset_spec(
-        [market.name, ISSUED_BIDS.name], ISSUED_BIDS, "procurement", market, deps=deps, partitions_def=partitions
-    )
+def issue_bid(pipeline: Pipeline, name: str, day: date) -> None:
+    pipeline.materialized([name, ISSUED_BIDS.name], _issue(pipeline, name, day))
+
+
+class DeliveryDay(dg.Config):
+    day: str | None = None
+    """As YYYY-MM-DD. By default tomorrow or, if the data is old, the day after it."""
+
+
+def issued_bids_asset(market: Market) -> dg.AssetsDefinition:
+    """It has no partitions, so that a backfill does not issue bids for days that are past."""
+    name, about = market.name, "The next delivery day's bid, added to those issued before."
+    deps = [step.path(name) for step in NEEDS]
 
     @dg.multi_asset(
-        name=f"{market.name}__issued_bids",
-        specs=[spec],
+        name=f"{name}__issued_bids",
+        specs=[
+            asset_spec([name, ISSUED_BIDS.name], ISSUED_BIDS, "procurement", market, about, deps=deps, code_version="1")
+        ],
         backfill_policy=dg.BackfillPolicy.single_run(),
         required_resource_keys={"builder"},
+        op_tags=URGENT,
     )
-    def issue(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
-        wanted = [date.fromisoformat(key) for key in context.partition_keys]
-        builder = Builder(context.resources.builder.home, GRAPH, horizon=max(wanted))
-        catch_up(context, builder, market.name, {step: sorted(set(map(month_of, wanted))) for step in NEEDS})
-        rows = [_issue(builder, market.name, day) for day in wanted][-1]
-        return dg.MaterializeResult(metadata={"dagster/partition_row_count": len(rows), "preview": preview(rows)})
+    def issue(context: dg.AssetExecutionContext, config: DeliveryDay) -> dg.MaterializeResult:
+        pipeline = pipeline_of(context)
+        due = pipeline.builder.bid_days.get(name)
+        try:
+            day = date.fromisoformat(config.day) if config.day else due
+            metadata = _issue(pipeline, name, day or pipeline.builder.ledger(name).scope.market.next_bid_day)
+        except Unavailable as reason:
+            metadata = {"steps": 0, "left out": str(reason)}
+            if due:
+                alerts.add(pipeline.home, f"bid/{name}", name, "bid", str(reason), context.run.run_id)
+                alerts.post(pipeline.home)
+        return dg.MaterializeResult(metadata=metadata)
 
     return issue

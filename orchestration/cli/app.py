@@ -36,10 +36,11 @@ def _names(selection: str) -> list[str]:
     return [name.strip() for name in selection.split(",") if name.strip()]
 
 
-def _home(path: Path | None, cluster: str | None = None) -> "Home":
+def _home(path: Path | None, cluster: str | None = None, lenient: bool = False) -> "Home":
+    """The commands that a bid depends on are `lenient`: they go on with the last good settings."""
     from tailwatt.home import Home
 
-    return Home(path, cluster)
+    return Home(path, cluster, lenient)
 
 
 @app.callback()
@@ -136,11 +137,16 @@ def backfill(
 
 
 @app.command()
-def update(market: MarketOption, home: HomeOption = None) -> None:
+def update(
+    market: Annotated[
+        str | None, typer.Option(metavar="M", help="Default: every market with a feed, or with recent data.")
+    ] = None,
+    home: HomeOption = None,
+) -> None:
     """Do now what the daily schedule does: fetch, bid for tomorrow, score and report."""
     from orchestration.cli import bidding
 
-    bidding.update(_home(home), market)
+    bidding.update(_home(home, lenient=True), market)
 
 
 @app.command()
@@ -162,7 +168,7 @@ def bid(
     """Issue a delivery day's bid curves, from what is known at its deadline."""
     from orchestration.cli import bidding
 
-    bidding.bid(_home(home), market, day, out, settlement and settlement.value, policy and policy.value)
+    bidding.bid(_home(home, lenient=True), market, day, out, settlement and settlement.value, policy and policy.value)
 
 
 @app.command()
@@ -210,11 +216,15 @@ def report(home: HomeOption = None) -> None:
 
 
 @app.command()
-def status(home: HomeOption = None) -> None:
+def status(
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if there is trouble, for a monitor.")] = False,
+    home: HomeOption = None,
+) -> None:
     """Show what is stored, and any trouble."""
-    from orchestration.cli import inspection
+    from orchestration.cli.status import show_status
 
-    inspection.status(_home(home))
+    if show_status(_home(home, lenient=True)) and check:
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -224,9 +234,9 @@ def sql(
     home: HomeOption = None,
 ) -> None:
     """Query the warehouse, read-only. Times are shown in UTC."""
-    from orchestration.cli import inspection
+    from orchestration.cli.query import sql
 
-    inspection.sql(_home(home), query, csv)
+    sql(_home(home, lenient=True), query, csv)
 
 
 @app.command()
@@ -236,7 +246,7 @@ def ui(
     """Start Dagster's web server and the daemon that runs the schedules."""
     from orchestration import ui
 
-    folder = _home(home)
+    folder = _home(home, lenient=True)
     ui.check_port(port)
     print(f"The UI is starting at http://{ui.HOST}:{port} (Ctrl-C stops it).", flush=True)
     raise typer.Exit(ui.serve(folder, port))

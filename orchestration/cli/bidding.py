@@ -3,28 +3,40 @@
 from datetime import date
 from pathlib import Path
 
-from orchestration.bid import issue_bid, next_delivery_day
+from assets.procurement.issued import issue_bid
+from orchestration import history
 from orchestration.cli.bid_sheet import Bid
-from orchestration.cli.running import market_named, pipeline_for
-from orchestration.daily import daily_update
+from orchestration.cli.running import builder_for, perform
+from orchestration.cli.terminal import say
+from orchestration.daily import UPDATE, daily_update
+from orchestration.watch import watch
 from tailwatt.days import DAY, today
 from tailwatt.home import Home
 
 
 def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: str | None, policy: str | None) -> None:
-    market = market_named(home, name)
-    day = day or next_delivery_day(market)
-    with pipeline_for(home, "bid", day) as pipeline:
-        issue_bid(pipeline, market, day)
-    issued = Bid.read(pipeline.builder, name, day, settlement, policy)
+    market = home.market(name)
+    chosen = day or market.next_bid_day
+    market.check_bid_day(chosen)
+    perform(home, "bid", name, lambda pipeline: issue_bid(pipeline, name, chosen))
+    issued = Bid.read(builder_for(home), name, chosen, settlement, policy)
     issued.show()
     if out:
         issued.write(out)
 
 
-def update(home: Home, name: str) -> None:
-    market = market_named(home, name)
-    day = today(market.timezone)
-    with pipeline_for(home, "update", day + DAY) as pipeline:
-        daily_update(pipeline, name, day)
-    Bid.read(pipeline.builder, name, day + DAY, None, None).show()
+def update(home: Home, name: str | None) -> None:
+    markets = [home.market(name)] if name else list(filter(home.is_kept_current, home.listed_markets()))
+    days = {market.name: today(market.timezone) for market in markets}
+    try:
+        if days:
+            perform(home, UPDATE, name or "", lambda pipeline: daily_update(pipeline, days))
+        else:
+            home.require_settings()
+            say("There is nothing to update: no market has a feed, or data from the last two weeks.")
+    finally:
+        # Someone who runs this from cron has no service to do these.
+        watch(home)
+    history.prune_daily(home)
+    for each, day in days.items():
+        Bid.read(builder_for(home), each, day + DAY, None, None).show()

@@ -4,29 +4,42 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from assets.ingest.feed import check_feed
-from assets.ingest.raw import Delivery
-from orchestration.cli.results import show_taken
-from orchestration.cli.running import check_order, market_named, pipeline_for, stored_markets
-from orchestration.cli.terminal import say
-from orchestration.importing import import_into
+from orchestration.cli.options import check_order
+from orchestration.cli.terminal import progress_bar, say
+from orchestration.importing import read_files
 from tailwatt.home import Home
 from tailwatt.market import declare
+from tailwatt.warehouse.delivery import Delivery
 
 
 def import_files(home: Home, name: str, timezone: str | None, files: list[Path], **flags: Any) -> None:
-    market = declare(name, timezone, stored_markets(home).get(name))
-    with pipeline_for(home, "import") as pipeline:
-        delivery = import_into(pipeline, market, files, **flags)
+    market = declare(name, timezone, home.stored_markets().get(name))
+    with progress_bar() as progress:
+        delivery = read_files(market, files, progress, **flags)
+    # Dagster and the models are loaded only now, so that a bad file is refused at once.
+    from assets.ingest.raw import deliver
+    from orchestration.cli.results import show_taken
+    from orchestration.cli.running import perform
+
+    perform(home, "import", name, lambda pipeline: deliver(pipeline, market, delivery))
     show_taken(delivery)
     say(f"\nNext: tailwatt run --market {name}")
 
 
 def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
+    from assets.engine.pipeline import Pipeline
+    from assets.ingest import feed, raw
+    from orchestration.cli.results import show_taken
+    from orchestration.cli.running import perform
+
     check_order(start, end)
-    market, delivery = market_named(home, name), Delivery()
+    market = home.market(name)
     if not market.simulated:
-        check_feed(home, market)
-    with pipeline_for(home, "fetch") as pipeline:
-        pipeline.ingest(market, delivery, {"first_day": str(start), "last_day": str(end), "force": force})
-    show_taken(delivery)
+        feed.check_feed(home, market)
+
+    def work(pipeline: Pipeline) -> Delivery:
+        delivery = raw.fetch(pipeline, market, raw.Days(first_day=str(start), last_day=str(end), force=force))
+        delivery.raise_problems()
+        return delivery
+
+    show_taken(perform(home, "fetch", name, work))

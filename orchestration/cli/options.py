@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from tailwatt.errors import TailwattError
+
 
 class Model(StrEnum):
     paper = "paper"
@@ -36,6 +38,11 @@ def parse_day(text: str) -> date:
     if not 1900 < day.year < 2200:
         raise typer.BadParameter(f"the year {day.year} is out of range.")
     return day
+
+
+def check_order(start: date, end: date) -> None:
+    if end < start:
+        raise TailwattError(f"--to ({end}) is before --from ({start}).")
 
 
 HomeOption = Annotated[

@@ -8,13 +8,13 @@ from assets.engine.builder import Builder
 from assets.engine.ledger import Plan
 from assets.engine.months import Scope
 from assets.engine.steps import Step
-from assets.ingest.raw import Delivery
 from orchestration.cli.terminal import say, show_table
 from tailwatt.procurement.backtest import PAPER_CAUTION
+from tailwatt.warehouse.delivery import Delivery
 
 
 def show_taken(delivery: Delivery) -> None:
-    batch, taken = delivery.files or [], delivery.taken
+    batch, taken = delivery.files, delivery.taken
     if taken:
         show_table(
             ["source", "series", "location", "hours", "new readings", "revised"],

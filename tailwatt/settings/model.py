@@ -1,7 +1,6 @@
 """All settings, and how they are read from `tailwatt.toml`."""
 
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from pydantic import PositiveFloat, ValidationError
@@ -31,7 +30,7 @@ class OperationSettings(Section):
     cluster: str = ""
     """The address of a Dask scheduler to compute on, as `--cluster` gives it for one command."""
     webhook_url: WebAddress = ""
-    """Each failed run is posted here as JSON. The variable TAILWATT_WEBHOOK_URL takes its place if set."""
+    """Each alert is posted here as JSON. The variable TAILWATT_WEBHOOK_URL takes its place if set."""
 
 
 class Settings(Section):
@@ -97,13 +96,13 @@ def _validated(document: dict[str, Any], market: str | None, file: str) -> Setti
         raise TailwattError(f"{file}, {'.'.join(place) or 'top level'}: {cause}") from None
 
 
-def read_settings(path: Path) -> dict[str | None, Settings]:
+def parse_settings(content: bytes, file: str) -> dict[str | None, Settings]:
     """The settings of each market that the file names and, under None, of everything else."""
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        document = tomllib.loads(content.decode("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise TailwattError(f"{path.name} is not valid TOML in UTF-8: {error}") from None
+        raise TailwattError(f"{file} is not valid TOML in UTF-8: {error}") from None
     markets = document.get("markets", {})
     if not isinstance(markets, dict) or not all(isinstance(own, dict) for own in markets.values()):
-        raise TailwattError(f"{path.name}: a market's settings go under its name, as in [markets.pjm].")
-    return {market: _validated(document, market, path.name) for market in (None, *FEED_DELAYS, *markets)}
+        raise TailwattError(f"{file}: a market's settings go under its name, as in [markets.pjm].")
+    return {market: _validated(document, market, file) for market in (None, *FEED_DELAYS, *markets)}

@@ -1,6 +1,7 @@
 """The stored markets."""
 
 from dataclasses import astuple
+from datetime import date
 
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN, Market
@@ -26,3 +27,8 @@ def save_market(session: Session, market: Market) -> None:
     values = astuple(market)
     session.connection.execute("DELETE FROM markets WHERE market = ?", [market.name])
     session.connection.execute(f"INSERT INTO markets VALUES ({', '.join('?' * len(values))})", values)
+
+
+def newest_bid_day(session: Session, market: str, until: date) -> date | None:
+    query = "SELECT max(delivery_day) FROM issued_bids WHERE market = ? AND delivery_day <= ?"
+    return session.connection.execute(query, [market, until]).fetchall()[0][0]

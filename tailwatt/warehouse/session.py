@@ -43,11 +43,21 @@ class Session:
     def batches(self, sql: str, parameters: Sequence[Any], rows: int) -> Iterator[pd.DataFrame]:
         return map(_frame, self.connection.sql(sql, params=parameters).to_arrow_reader(rows))
 
-    def read(self, table: Table, where: Where, limit: int | None = None) -> pd.DataFrame:
+    def read(self, table: Table, where: Where) -> pd.DataFrame:
         """The matching rows, in the order of the table's key."""
         condition, values = _filter(where)
-        sql = f"SELECT * FROM {table.name} WHERE {condition} ORDER BY {_quoted(table.key)}"
-        return self.query(sql if limit is None else f"{sql} LIMIT {limit}", values)
+        return self.query(f"SELECT * FROM {table.name} WHERE {condition} ORDER BY {_quoted(table.key)}", values)
+
+    def first_rows(self, table: Table, where: Where, count: int, by_month: bool) -> pd.DataFrame:
+        """The first matching rows, of each month or of all, without the list and map columns."""
+        condition, values = _filter(where)
+        plain = _quoted([column.name for column in table.columns if not column.type.endswith((")", "]"))])
+        sql, order = f"SELECT {plain} FROM {table.name} WHERE {condition}", f"ORDER BY {_quoted(table.key)}"
+        if by_month:
+            return self.query(
+                f"{sql} QUALIFY row_number() OVER (PARTITION BY month {order}) <= {count} {order}", values
+            )
+        return self.query(f"{sql} {order} LIMIT {count}", values)
 
     @contextmanager
     def staged(self, frame: pd.DataFrame) -> Iterator[None]:

@@ -1,6 +1,6 @@
 from datetime import date
+from functools import partial
 
-import dagster as dg
 import pandas as pd
 import pytest
 
@@ -9,12 +9,12 @@ from assets.graph import GRAPH
 from assets.ingest.feed import pieces
 from orchestration.daily import daily_update
 from orchestration.definitions import build_definitions
-from orchestration.instance import open_instance
-from orchestration.pipeline import Pipeline
+from orchestration.tasks import run_task
 from tailwatt.days import DAY, today
 from tailwatt.home import Home
 from tailwatt.sources.readings import DA_PRICE, LOAD
 from tests.conftest import User
+from tests.pipeline.service import feed_settings, tick
 from tests.servers import CaisoServer, PjmServer
 
 OPERATIONAL = [
@@ -22,27 +22,6 @@ OPERATIONAL = [
     "FROM backtest_hours WHERE model = 'operational'",
     "FROM bid_curves",
 ]
-
-
-def feed_settings(market, server):
-    return f"""[markets.{market}.feed]
-enabled = true
-base_url = "{server.url}"
-request_spacing_seconds = 0
-retry_wait_seconds = 0
-"""
-
-
-def tick(user, market):
-    """Evaluate the market's schedule, and run what it asks for."""
-    home = Home(user.home)
-    definitions = build_definitions(home)
-    with open_instance(home) as instance:
-        schedule = definitions.resolve_schedule_def(f"{market}__daily")
-        if not schedule.evaluate_tick(dg.build_schedule_context(instance)).run_requests:
-            return None
-        job = definitions.resolve_job_def(schedule.job_name)
-        return job.execute_in_process(instance=instance, raise_on_error=False)
 
 
 @pytest.mark.parametrize(
@@ -57,9 +36,8 @@ def test_daily_updates_equal_one_backfill(user, tmp_path, days):
     for each, last in ((user, days[0] - DAY), (once, days[-1])):
         each("fetch", "--market", "demo", "--from", "2023-07-20", "--to", last)
         each("run", "--from", "2023-10-10", *(("--model", "operational") if each is once else ("--select", "ingest")))
-    with open_instance(home := Home(user.home)) as instance:
-        for day in days:
-            daily_update(Pipeline(Builder(home, GRAPH, horizon=day + DAY), instance, "update"), "demo", day)
+    for day in days:
+        run_task(Builder(Home(user.home), GRAPH), "update", "demo", partial(daily_update, days={"demo": day}))
     for query in OPERATIONAL:
         assert len(user.sql(query)) > 24 * 20
         assert user.digest(query) == once.digest(query)

@@ -1,12 +1,9 @@
-import http.server
-import json
 import os
 import random
 import resource
 import signal
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
@@ -117,18 +114,8 @@ def test_ten_partitions_written_together_all_succeed(user, hours):
     assert user.digests() == before
 
 
-def test_inbox_waits_for_a_copy_and_sets_a_bad_file_aside(user, hours, monkeypatch):
-    posts = []
-
-    class Hook(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    server = http.server.HTTPServer(("127.0.0.1", 0), Hook)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    user.configure(f'[operation]\nwebhook_url = "http://127.0.0.1:{server.server_port}/hook"')
+def test_inbox_waits_for_a_copy_and_sets_a_bad_file_aside(user, hours, monkeypatch, webhook):
+    user.configure(webhook.settings)
     monkeypatch.setattr(inbox, "QUIET_SECONDS", 0.01)
     home = Home(user.home)
     folder, definitions, text = home.inbox / "pjm", build_definitions(home), hours[:48].to_csv()
@@ -150,11 +137,10 @@ def test_inbox_waits_for_a_copy_and_sets_a_bad_file_aside(user, hours, monkeypat
         job = definitions.resolve_job_def("import_inbox")
         assert not job.execute_in_process(request.run_config, instance=instance, raise_on_error=False).success
         requests("failures"), requests("failures")
-    server.shutdown()
     assert user.value("SELECT count(*) FROM market_hours") == 48
     left = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
     assert left == {"imported/good.csv", "rejected/bad.csv", "rejected/bad.csv.reason.txt", "later.csv.part"}
-    assert [post["cause"].startswith("bad.csv") for post in posts] == [True]
+    assert [post["cause"].startswith("bad.csv") for post in webhook.posts] == [True]
     assert "inbox failed. bad.csv" in user("status")
 
 

@@ -4,8 +4,8 @@ from unittest.mock import Mock
 import pandas as pd
 import pytest
 
-from assets.retail import SEGMENTS
-from orchestration.importing import import_into
+from assets import retail
+from orchestration.importing import read_files
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.sources.households import simulate_households
@@ -14,7 +14,7 @@ from tailwatt.sources.households import simulate_households
 @pytest.mark.parametrize(("later", "stable"), [([30, 41, 40], True), ([45, 40, 41], False)])
 def test_stability_fails_when_the_cheapest_segment_turns_dear(later, stable):
     segments = pd.DataFrame({"segment": [1, 2, 3], "later_rate_usd_per_mwh": later})
-    passed, message = SEGMENTS.checks[0].judge(
+    passed, message = retail.segments.checks[0].judge(
         segments.assign(energy_kwh=1, rate_rises=True, welcome_outsiders=0), None
     )
     assert passed == stable
@@ -26,8 +26,8 @@ def test_two_files_of_one_name_are_not_taken_for_one_meter(tmp_path):
         (folder := tmp_path / "meters" / home).mkdir(parents=True)
         (folder / "usage.csv").write_text("interval_start,kwh\n2024-01-01 01:00,1\n2024-01-01 02:00,2\n")
     with pytest.raises(TailwattError, match="two files have this name"):
-        import_into(Mock(), Market("mine", "UTC"), [tmp_path / "meters"])
-    assert len(import_into(Mock(), Market("mine", "UTC"), [tmp_path / "meters"], "home").meters) == 2
+        read_files(Market("mine", "UTC"), [tmp_path / "meters"], Mock())
+    assert len(read_files(Market("mine", "UTC"), [tmp_path / "meters"], Mock(), "home").meters) == 2
 
 
 def test_from_a_folder_of_meters_to_segments(user, hours, tmp_path):

@@ -1,0 +1,71 @@
+"""A market's months as Dagster partitions, and which of them each step reads."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import dagster as dg
+
+from assets.engine.graph import Need
+from assets.engine.months import WHOLE, Scope, same_month
+from assets.engine.steps import Step
+from tailwatt.days import DAY, add_months, month_of, months_between, today
+from tailwatt.market import Market
+from tailwatt.settings.model import Settings
+
+MOST_JUDGED = 99
+"""Dagster does not look for changes in a dependency of more partitions than this."""
+
+
+def is_partitioned(step: Step) -> bool:
+    """Raw readings are not: a file says which months it touches only once it has been read."""
+    return step.monthly and step.compute is not None
+
+
+def _months_apart(earlier: date, later: date) -> int:
+    return (later.year - earlier.year) * 12 + later.month - earlier.month
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """One market's partitions. It is made from the listing of markets, so loading never waits for the warehouse."""
+
+    scope: Scope
+    partitions: dg.MonthlyPartitionsDefinition
+
+    @classmethod
+    def of(cls, market: Market, settings: Settings) -> "Calendar":
+        """Covers the data, the open month and the next, to which tomorrow's bid belongs on a month's last day."""
+        now = today(market.timezone)
+        first, horizon = min(market.first_day or now, now), (market.last_day or now) + DAY
+        last = max(month_of(horizon), add_months(now, 1))
+        partitions = dg.MonthlyPartitionsDefinition(
+            str(month_of(first)), timezone=market.timezone, end_offset=_months_apart(now, last) + 1
+        )
+        return cls(Scope(market, settings, horizon, months_between(month_of(first), horizon)), partitions)
+
+    def months_read(self, need: Need) -> list[date]:
+        """By a step that has no months of its own."""
+        if not self.scope.market.first_day:
+            return self.scope.months
+        return sorted(set(need.how.months(self.scope, WHOLE)) & set(self.scope.months))
+
+    def mapping(self, step: Step, need: Need) -> dg.PartitionMapping | None:
+        if not is_partitioned(need.step):
+            return None
+        if not step.monthly:
+            return dg.SpecificPartitionsPartitionMapping([str(month) for month in self.months_read(need)])
+        if need.how.months is same_month:
+            return dg.IdentityPartitionMapping()
+        offsets = [
+            _months_apart(month, read) for month in self.scope.months for read in need.how.months(self.scope, month)
+        ]
+        return dg.TimeWindowPartitionMapping(
+            start_offset=min(offsets), end_offset=max(offsets), allow_nonexistent_upstream_partitions=True
+        )
+
+    def too_long_to_judge(self, step: Step, need: Need) -> bool:
+        if not is_partitioned(need.step):
+            return False
+        if not step.monthly:
+            return len(self.months_read(need)) > MOST_JUDGED
+        return len(set(need.how.months(self.scope, self.scope.months[-1])) & set(self.scope.months)) > MOST_JUDGED

@@ -1,0 +1,58 @@
+"""Bringing steps up to date inside a Dagster run, and telling Dagster of each month that was built."""
+
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from assets.engine.builder import Builder
+from assets.engine.metadata import Description, Metadata, describe
+from assets.engine.steps import Step, Verdict
+
+
+def check_evaluation(path: list[str], name: str, verdict: Verdict) -> dg.AssetCheckEvaluation:
+    passed, found = verdict
+    return dg.AssetCheckEvaluation(
+        dg.AssetKey(path), name, bool(passed), severity=dg.AssetCheckSeverity.WARN, description=found
+    )
+
+
+class Pipeline:
+    def __init__(self, builder: Builder, log_event: Callable[[Any], None]) -> None:
+        self.builder = builder
+        self.home = builder.home
+        self.log_event = log_event
+
+    def update(
+        self, market: str, wanted: Mapping[Step, list[date]], force: bool = False, but: Step | None = None
+    ) -> None:
+        """Build what `wanted` needs that is missing or stale; with `force`, `wanted` itself in any case."""
+        graph, ledger = self.builder.graph, self.builder.ledger(market)
+        order = graph.upstream_first(wanted)
+        if any(step.windowed for step in order) and ledger.scope.market.first_day:
+            self.builder.set_window(market)
+            ledger = self.builder.ledger(market)
+        plan = ledger.plan(wanted)
+        for step in order:
+            forced = wanted.get(step, []) if force else []
+            months = sorted({*plan.get(step, ()), *forced})
+            if months and step is not but:
+                self.builder.build(step, market, forced, force=True)
+                # A month is not computed again if those before it in the plan came out the same.
+                self.builder.build(step, market, [month for month in months if month not in forced])
+                self.announce(step, market, months)
+
+    def describe(self, step: Step, market: str, months: list[date]) -> Description:
+        with self.home.warehouse.reading() as session:
+            return describe(session, self.builder.ledger_in(session, market), step, months)
+
+    def announce(self, step: Step, market: str, months: list[date]) -> None:
+        description = self.describe(step, market, months)
+        for (table, month), metadata in description.metadata.items():
+            self.materialized(step.path(market, table), metadata, str(month) if step.monthly else None)
+        for name, verdict in description.verdicts.items():
+            self.log_event(check_evaluation(step.path(market), name, verdict))
+
+    def materialized(self, path: list[str], metadata: Metadata, partition: str | None = None) -> None:
+        self.log_event(dg.AssetMaterialization(path, metadata=metadata, partition=partition))

@@ -1,0 +1,105 @@
+"""The `status` command. It loads neither Dagster nor the models, so that a monitor can call it often."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+
+import pandas as pd
+
+from orchestration import history
+from orchestration.cli.terminal import say, show_table
+from orchestration.watch import missing_bids, settings_trouble
+from tailwatt import alerts
+from tailwatt.errors import Temporary
+from tailwatt.home import Home
+from tailwatt.market import Market, late_series
+from tailwatt.warehouse.markets import read_markets
+from tailwatt.warehouse.tables.ingest import DATA_QUALITY
+
+_LONGEST_WAIT_SECONDS = 15.0
+
+
+@dataclass
+class _Status:
+    home: Home
+    troubles: list[str] = field(default_factory=list)
+
+    def warn(self, trouble: str, style: str = "yellow") -> None:
+        self.troubles.append(trouble)
+        say(trouble, style)
+
+    def show_markets(self) -> None:
+        with self.home.warehouse.reading() as session:
+            markets, quality = read_markets(session), session.read(DATA_QUALITY, {})
+            rows = session.connection.sql
+            built = dict(
+                rows("SELECT market, count(DISTINCT asset) FROM partitions WHERE rows > 0 GROUP BY 1").fetchall()
+            )
+            bids = dict(rows("SELECT market, max(delivery_day) FROM issued_bids GROUP BY 1").fetchall())
+        if not markets:
+            say("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
+        for name, market in markets.items():
+            self._show_market(market, quality[quality["market"] == name], built.get(name, 0), bids.get(name))
+        for name in sorted(self.home.markets_in_settings - {market.name for market in self.home.listed_markets()}):
+            say(f"\ntailwatt.toml has settings for a market '{name}', and there is none of that name.", "yellow")
+
+    def _show_market(self, market: Market, quality: pd.DataFrame, assets: int, newest_bid: date | None) -> None:
+        locations = ", ".join(filter(None, (market.price_location, market.load_location)))
+        say(f"\nMarket {market.label}, {market.timezone}" + (f", {locations}" if locations else ""), "bold")
+        show_table(
+            ["series", "hours", "mean", "first day", "last day", "missing hours"],
+            [
+                (
+                    row.series,
+                    f"{row.hours:,}",
+                    f"{row.mean:,.3f}",
+                    row.first_hour.tz_convert(market.timezone).date(),
+                    row.last_hour.tz_convert(market.timezone).date(),
+                    f"{row.missing_hours:,}",
+                )
+                for row in quality.itertuples()
+            ],
+        )
+        feed = self.home.settings(market.name).feed
+        late = late_series(dict(zip(quality["series"], quality["last_hour"], strict=True)))
+        if late and (feed.enabled or market.is_current()):
+            self.warn(f"Stale: {'; '.join(late)}.")
+        if feed.enabled:
+            say(f"It fetches from {feed.service}.")
+        if newest_bid:
+            say(f"Newest issued bid: for {newest_bid}.")
+        if market.window_start:
+            end = market.window_end or "the newest data"
+            say(f"Evaluation window: {market.window_start} to {end}; {assets} assets hold rows.")
+        else:
+            say(f"Not run yet. Next: tailwatt run --market {market.name}")
+
+    def show_service(self) -> None:
+        home = self.home
+        for market, words in missing_bids(home, datetime.now(UTC)):
+            self.warn(f"\nMarket {market.label}: {words}", "red")
+        for reason in sorted(home.inbox.glob("*/rejected/*.reason.txt")):
+            self.warn(f"\nSet aside in {reason.parent}: {reason.read_text(encoding='utf-8').strip()}")
+        inside_runs = [alert for alert in alerts.stored(home) if alert.run_id and not alert.topic.startswith("run/")]
+        failures = sorted([*history.failed_runs(home, days=14), *inside_runs], key=lambda alert: alert.time)[::-1]
+        say("\nFailures, newest first:" if failures else "\nNo run has failed in the last two weeks.", "bold")
+        for failure in failures[:10]:
+            if failure.resolved:
+                say(f"  {failure.text} (A later run succeeded.)", "dim")
+            else:
+                say(f"  {failure.text}", "red")
+        self.troubles += [failure.text for failure in failures if failure.is_recent and not failure.resolved]
+
+
+def show_status(home: Home) -> list[str]:
+    """Print it, and return the troubles."""
+    status = _Status(home)
+    say(f"Home: {home.path}")
+    if trouble := settings_trouble(home):
+        status.warn(trouble, "red")
+    home.warehouse.lock_wait_seconds = min(home.warehouse.lock_wait_seconds, _LONGEST_WAIT_SECONDS)
+    try:
+        status.show_markets()
+    except Temporary as error:
+        status.warn(str(error), "red")
+    status.show_service()
+    return status.troubles
