@@ -6,9 +6,9 @@ from pathlib import Path
 import dagster as dg
 from dagster._core.instance import InstanceRef
 
-from tailwatt.home import Home
+from tailwatt.home import Home, write_atomically
 
-_CONFIG = """\
+_FORMAT_1 = """\
 telemetry:
   enabled: false
 nux:
@@ -25,6 +25,17 @@ event_log_storage:
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
+"""
+_CONFIG = f"""{_FORMAT_1}\
+# The events are in the UI. They need not fill the service's log too.
+python_logs:
+  python_log_level: WARNING
+# A backfill leaves room for the morning's bid.
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: dagster/backfill
+        limit: 3
 """
 
 
@@ -48,6 +59,9 @@ def instance_folder(home: Home) -> Path:
                 draft.rename(folder)
             elif not (folder / "dagster.yaml").exists():
                 (folder / "dagster.yaml").write_text(_CONFIG)
+    # A file that its owner has changed is left as it is.
+    if (folder / "dagster.yaml").read_text() == _FORMAT_1:
+        write_atomically(folder / "dagster.yaml", _CONFIG)
     return folder
 
 

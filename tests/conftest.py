@@ -11,6 +11,7 @@ from unittest import mock
 import duckdb
 import filelock
 import pytest
+from dagster._core.storage.defs_state.base import set_defs_state_storage
 
 from orchestration import cli
 from tailwatt.sources.demo import simulate_hours
@@ -78,6 +79,13 @@ class User:
     def copy(self, home):
         shutil.copytree(self.home, home)
         return User(home)
+
+
+@pytest.fixture(autouse=True)
+def _no_instance_left_behind():
+    """Dagster's test contexts enter an instance twice, and leave it current for the next test."""
+    with set_defs_state_storage(None):
+        yield
 
 
 @pytest.fixture

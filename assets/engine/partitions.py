@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import dagster as dg
 
@@ -9,7 +10,7 @@ from assets.engine.graph import Need
 from assets.engine.months import WHOLE, Scope, same_month
 from assets.engine.steps import Step
 from tailwatt.days import DAY, add_months, month_of, months_between, today
-from tailwatt.market import Market
+from tailwatt.market import FURTHEST_BID, Market
 from tailwatt.settings.model import Settings
 
 MOST_JUDGED = 99
@@ -34,13 +35,14 @@ class Calendar:
 
     @classmethod
     def of(cls, market: Market, settings: Settings) -> "Calendar":
-        """Covers the data, the open month and the next, to which tomorrow's bid belongs on a month's last day."""
+        """Covers the data. Unless that ended long ago, it runs on to next month, for tomorrow's bid."""
         now = today(market.timezone)
         first, horizon = min(market.first_day or now, now), (market.last_day or now) + DAY
-        last = max(month_of(horizon), add_months(now, 1))
-        partitions = dg.MonthlyPartitionsDefinition(
-            str(month_of(first)), timezone=market.timezone, end_offset=_months_apart(now, last) + 1
-        )
+        if horizon < now - FURTHEST_BID and not (settings.feed.enabled or market.simulated):
+            end: dict[str, Any] = {"end_date": str(add_months(horizon, 1))}
+        else:
+            end = {"end_offset": max(_months_apart(now, horizon), 1) + 1}
+        partitions = dg.MonthlyPartitionsDefinition(str(month_of(first)), timezone=market.timezone, **end)
         return cls(Scope(market, settings, horizon, months_between(month_of(first), horizon)), partitions)
 
     def months_read(self, need: Need) -> list[date]:

@@ -88,7 +88,7 @@ def test_each_month_previews_its_own_rows_and_has_its_own_version(built, tmp_pat
     definitions, instance = load(user)
     span = {"dagster/asset_partition_range_start": "2023-03-01", "dagster/asset_partition_range_end": "2023-04-01"}
     with instance:
-        job = definitions.get_implicit_global_asset_job_def()
+        job = definitions.resolve_implicit_global_asset_job_def()
         assert job.execute_in_process(instance=instance, asset_selection=[key], tags=span).success
         events = [record.asset_materialization for record in instance.fetch_materializations(key, 2).records]
     assert all(event.partition[:7] in event.metadata["preview"].value.replace("\\", "") for event in events)
@@ -101,7 +101,7 @@ def test_a_market_with_no_data_materializes_empty_and_says_why(user):
     graph, month = definitions.resolve_asset_graph(), str(date.today().replace(day=1))
     keys = [key for key in graph.materializable_asset_keys if key.path[0] == "caiso"]
     with instance:
-        job = definitions.get_implicit_global_asset_job_def()
+        job = definitions.resolve_implicit_global_asset_job_def()
         result = job.execute_in_process(instance=instance, asset_selection=keys, partition_key=month)
     notes = {
         event.asset_key.path[-1]: event.materialization.metadata for event in result.get_asset_materialization_events()
