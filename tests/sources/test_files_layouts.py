@@ -173,14 +173,19 @@ def test_shuffled_autumn_day_without_offsets_is_refused(read):
         read(PLAIN, *(f"2025-11-02 {hour:02}:00,{n + 1}" for n, hour in enumerate(hours)))
 
 
-def test_missing_values_and_empty_load_are_counted_not_stored(read):
+def test_missing_values_are_counted_not_stored(read):
     cells = ["", "EMPTY", "MISSING", "NA", "#N/A", "0", "-3", "70"]
     readings = read(PLAIN, *(f"2025-01-15T0{hour}:00Z,{cell}" for hour, cell in enumerate(cells)))
-    assert values(readings) == [70]
-    assert readings.notes == (
-        "Left out 5 load_mw values: blank or marked missing.",
-        "Left out 2 load_mw values: zero or negative.",
-    )
+    assert values(readings) == [0, -3, 70]
+    assert readings.notes == ("Left out 5 load_mw values: blank or marked missing.",)
+
+
+@pytest.mark.parametrize("column", ["load_mw", "load_forecast_mw"])
+def test_solar_load_keeps_its_hours_at_and_below_zero(read, column):
+    loads = [5, 3, 0, -4, -1.5, 1, 4.5]
+    rows = [f"2025-05-06 {hour}:00,{load}" for hour, load in enumerate(loads, 10)]
+    readings = read(f"interval_start,{column}", *rows)
+    assert (values(readings), readings.notes) == (loads, ())
 
 
 def test_forecast_columns_are_kept_and_unknown_ones_noted(read):

@@ -5,17 +5,14 @@ from collections.abc import Mapping
 import pandas as pd
 
 from tailwatt.sources.files.table import Table
-from tailwatt.sources.readings import LOAD, LOAD_FORECAST, Readings
+from tailwatt.sources.readings import Readings
 
 _KEY = ["series", "interval_start", "minutes"]
 
 
 def usable_values(table: Table, series: str, values: pd.Series) -> pd.Series:
-    """The values that are present. Publishers write zero for missing load; a price of zero is real."""
+    """The values that are present. A load at or below zero is one: screening marks the zeros that mean missing."""
     table.note_left_out(int(values.isna().sum()), f"{series} value", "blank or marked missing")
-    if series in (LOAD, LOAD_FORECAST):
-        table.note_left_out(int((values <= 0).sum()), f"{series} value", "zero or negative")
-        return values[values > 0]
     return values.dropna()
 
 

@@ -66,7 +66,7 @@ def _read_load(table: Table, options: ReadOptions) -> Readings:
     if run.eq("DAM").any():
         forecast = run.eq("DAM")
     else:
-        covered = starts.isin(starts[run.eq("2DA") & (numbers > 0)])
+        covered = starts.isin(starts[run.eq("2DA") & numbers.notna()])
         forecast = run.eq("2DA") | (run.eq("7DA") & ~covered)
     early = run.isin(("2DA", "7DA"))
     table.note_left_out(int((early & ~forecast).sum()), "row", "the file holds a later forecast")
