@@ -22,9 +22,8 @@ from tailwatt.forecast.distribution import LEVELS, pinball
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.forecaster import within_cap
-from tailwatt.forecast.operational.model import OperationalModel, outcomes
+from tailwatt.forecast.operational.model import OperationalModel
 from tailwatt.forecast.operational.regressors import load_design, rt_price_design
-from tailwatt.forecast.operational.scales import from_model_scale
 from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.frames import to_matrix
 from tailwatt.home import Home
@@ -37,10 +36,11 @@ PEER_LEVELS = np.array([0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0
 def peer_inputs(target, features, model):
     """The matrix, and the anchor that the target is measured from."""
     if target == LOAD:
-        design = load_design(features, model.scales)
+        design = load_design(features, model.scales[LOAD])
     else:
         centre = model.predict(LOAD, features).centre
-        design = rt_price_design(features, features["da_usd_per_mwh"], outcomes(features, LOAD) - centre, centre)
+        surprise = model.outcomes(LOAD, features) - centre
+        design = rt_price_design(features, model.load_scale, features["da_usd_per_mwh"], surprise, centre)
     stored = [column for name, column in features.items() if name not in OUTCOME_COLUMNS.values()]
     return np.column_stack([*stored, *(design.centre | design.spread).values()]), design.anchor
 
@@ -75,10 +75,12 @@ def main():
             if ours.empty:
                 continue
             matrix, anchor = peer_inputs(target, columns, model)
-            change = outcomes(columns, target) - anchor
+            change = model.outcomes(target, columns) - anchor
             train = knowledge.is_known(OUTCOME_COLUMNS[target], hours, month) & np.isfinite(change)
             test = hours.isin(ours["interval_start"]).to_numpy()
-            theirs = from_model_scale(target, anchor[test, None] + peer_quantiles(matrix, change, train, test))
+            theirs = model.scales[target].from_model(
+                target, anchor[test, None] + peer_quantiles(matrix, change, train, test)
+            )
             theirs = within_cap(target, theirs, settings.markets.price_cap_usd_per_mwh)
             outcome = ours["outcome"].to_numpy()
             both = {"tailwatt": pinball(to_matrix(ours["quantiles"]), outcome), "lightgbm": pinball(theirs, outcome)}

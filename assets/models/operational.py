@@ -28,6 +28,7 @@ def _training_months(scope: Scope, month: date) -> list[date]:
     settings=("markets", "operational"),
     headline=fit_headline,
     checks=(converged,),
+    revision=2,
 )
 def quantile_models(features: pd.DataFrame, context: Context) -> pd.DataFrame:
     """Each month's fit, on what was known at its first day's deadline."""

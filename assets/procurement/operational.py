@@ -15,7 +15,7 @@ from tailwatt.warehouse.tables import procurement as tables
 monthly_step = partial(step, group="procurement", model="operational", monthly=True)
 
 
-@monthly_step(tables.BID_OPTIONS, settings=("markets", "settlement", "bidding"))
+@monthly_step(tables.BID_OPTIONS, settings=("markets", "settlement", "bidding"), revision=2)
 def bid_options(
     quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
@@ -45,6 +45,7 @@ def bid_curves(bid_options: pd.DataFrame) -> pd.DataFrame:
 @monthly_step(
     tables.RESERVE_RISK,
     settings=("reserve",),
+    revision=2,
     headline=lambda rows: {"mean required reserve MW": rows["required_reserve_mw"].mean()},
 )
 def reserve_risk(
@@ -55,10 +56,10 @@ def reserve_risk(
     if LOAD not in forecaster.model.targets:
         raise Unavailable("Reserves need a history of load.")
     forecaster = forecaster.where(np.isfinite(forecaster.predict(LOAD).centre))
-    load = forecaster.predict(LOAD).distribution
-    median = np.exp(load.quantile(np.array([0.5]))[:, 0])
+    load, scale = forecaster.predict(LOAD).distribution, forecaster.model.load_scale
+    median = scale.to_mw(load.quantile(np.array([0.5]))[:, 0])
     # Recalibration has already moved the top quantile to where the recent loads put it.
-    risk = reserves.reserve_risk(load, np.zeros(len(median)), median, context.settings.reserve)
+    risk = reserves.reserve_risk(load, np.zeros(len(median)), median, context.settings.reserve, scale)
     return risk.assign(interval_start=forecaster.hours, load_mw=forecaster.features["load_mw"])
 
 
@@ -66,6 +67,7 @@ def reserve_risk(
     tables.BACKTEST_HOURS,
     windowed=True,
     settings=("settlement",),
+    revision=2,
     headline=lambda rows: rows.groupby(rows["policy"] + " cost, " + rows["settlement"])["cost_usd"].sum().to_dict(),
 )
 def backtest_hours(

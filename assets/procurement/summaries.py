@@ -8,6 +8,8 @@ from tailwatt.procurement import backtest, curves, reserves
 from tailwatt.warehouse.tables import procurement as tables
 
 _WINDOW = In(window_months)
+# A load that comes near zero has no baseline.
+_BASELINE = In(window_months, may_be_empty=True)
 
 
 @for_models("paper", "operational")
@@ -26,7 +28,7 @@ def reserve_summary(reserve_risk: pd.DataFrame, context: Context) -> pd.DataFram
 
 
 def _savings(summary: pd.DataFrame) -> dict[str, float]:
-    chosen = summary[summary["policy"].isin(["optimal", "risk_neutral", "hedged"])]
+    chosen = summary[summary["policy"].isin(["optimal", "risk_neutral", "hedged"])].dropna(subset="saving_percent")
     return {f"{row.policy} saves under {row.settlement}, %": row.saving_percent for row in chosen.itertuples()}
 
 
@@ -35,7 +37,7 @@ def _savings(summary: pd.DataFrame) -> dict[str, float]:
     group="procurement",
     ins={
         "market_hours": _WINDOW,
-        "ols_backtest_hours": _WINDOW,
+        "ols_backtest_hours": _BASELINE,
         "paper_backtest_hours": In(window_months, optional=True),
         "operational_backtest_hours": In(window_months, optional=True),
     },
@@ -58,7 +60,7 @@ def backtest_summary(
     tables.BID_FRONTIER,
     group="procurement",
     model="operational",
-    ins=dict.fromkeys(["bid_options", "ols_backtest_hours", "market_hours"], _WINDOW),
+    ins={"bid_options": _WINDOW, "ols_backtest_hours": _BASELINE, "market_hours": _WINDOW},
     windowed=True,
     settings=("settlement",),
 )

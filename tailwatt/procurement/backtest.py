@@ -37,14 +37,14 @@ def cost(order_mw: pd.Series, settled: pd.DataFrame, settlement: str, deviation_
 
 
 def yardsticks(settled: pd.DataFrame) -> dict[str, pd.Series]:
-    return {"all_spot": 0 * settled["load_mw"], "perfect_load": settled["load_mw"]}
+    return {"all_spot": pd.Series(0.0, settled.index), "perfect_load": settled["load_mw"]}
 
 
 def backtest(
     orders: Mapping[str, pd.Series], settled: pd.DataFrame, settlement: str, deviation_charge: float
 ) -> pd.DataFrame:
-    """Rows of `backtest_hours`, for the settled hours in which every policy has an order."""
-    table = pd.DataFrame(orders).reindex(settled.index).dropna()
+    """Rows of `backtest_hours`, for the settled hours in which every policy has an order. None sells ahead."""
+    table = pd.DataFrame(orders).reindex(settled.index).dropna().clip(lower=0)
     settled = settled.loc[table.index]
     frames = [
         settled[["load_mw"]].assign(
@@ -74,7 +74,9 @@ def _resampled_totals(daily: np.ndarray) -> np.ndarray:
 
 
 def summarize(backtest_hours: pd.DataFrame, settled: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    """Rows of `backtest_summary`."""
+    """Rows of `backtest_summary`. Without the `ols` policy, the savings are missing."""
+    if backtest_hours.empty:
+        raise Unavailable("A backtest needs orders, and no model has made any in the window.")
     names = ["settlement", "model", "policy"]
     wide = backtest_hours.pivot(index="interval_start", columns=names, values=["cost_usd", "order_mw"]).dropna()
     if wide.empty:
@@ -94,6 +96,6 @@ def summarize(backtest_hours: pd.DataFrame, settled: pd.DataFrame, timezone: str
         saving_high_percent=high,
         daily_cost_cvar_usd=tail_mean(daily.to_numpy()),
         tail_risk_usd=tail_mean(daily.to_numpy() - perfect),
-        spot_share_percent=100 * np.maximum(load - orders, 0).sum(axis=0) / load.sum(),
+        spot_share_percent=100 * np.maximum(load - orders, 0).sum(axis=0) / (np.maximum(load, 0).sum() or np.nan),
         no_order_percent=100 * (orders == 0).mean(axis=0),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.errors import Unavailable
+from tailwatt.forecast.load_scale import at_share
 from tailwatt.forecast.operational.forecaster import Forecaster
 from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 from tailwatt.frames import from_matrix, to_matrix
@@ -68,9 +69,11 @@ def best_falling_path(costs: np.ndarray) -> np.ndarray:
     return path
 
 
-def _candidate_orders(future: Scenarios, settings: BiddingSettings) -> np.ndarray:
-    """Evenly spread between the floor and the ceiling, and closely where the load is likely to be."""
-    low, high = (share * future.median_load[:, None] for share in (settings.floor_share, settings.ceiling_share))
+def _candidate_orders(future: Scenarios, level_mw: float, settings: BiddingSettings) -> np.ndarray:
+    """Evenly spread between the floor and the ceiling, and closely where the load is likely to be. None is negative."""
+    median = np.maximum(future.median_load[:, None], 0)
+    low = np.maximum(at_share(future.median_load[:, None], settings.floor_share, level_mw), 0)
+    high = np.maximum(at_share(median, settings.ceiling_share, level_mw), 0)
     likely = np.quantile(future.loads[:, 1:-1].reshape(len(low), -1), np.linspace(0, 1, 20), axis=1).T
     return np.sort(np.hstack([low + (high - low) * np.linspace(0, 1, 12), np.clip(likely, low, high)]), axis=1)
 
@@ -83,7 +86,7 @@ def bid_options(forecaster: Forecaster, price_cap: float, charge: float, setting
     if forecaster.hours.empty:
         raise Unavailable("Bids need load and day-ahead prices from the last two months.")
     future = scenarios(forecaster, price_cap)
-    orders, frames = _candidate_orders(future, settings), []
+    orders, frames = _candidate_orders(future, forecaster.model.load_scale.level_mw, settings), []
     perfect = (future.da_prices * future.loads.mean(axis=2)) @ future.band_chances
     policies = [("risk_neutral", 0.0), ("hedged", settings.risk_aversion)]
     for settlement in SETTLEMENTS:

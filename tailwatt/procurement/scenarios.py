@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from tailwatt.forecast.operational.calibration import recalibrate
 from tailwatt.forecast.operational.forecaster import Forecaster
-from tailwatt.forecast.operational.scales import from_model_scale
+from tailwatt.forecast.operational.scales import from_price_scale
 from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 
 # Ten bands of the day-ahead price, one for each step of a bid. They narrow where the price is unusual.
@@ -43,30 +43,31 @@ class Scenarios:
 def scenarios(forecaster: Forecaster, price_cap: float) -> Scenarios:
     """Reads no outcome: the real-time price model is asked about loads and day-ahead prices that might come."""
     load, da_price = forecaster.predict(LOAD), forecaster.predict(DA_PRICE).distribution
+    scale = forecaster.model.load_scale
     middles = (_BAND_EDGES[1:] + _BAND_EDGES[:-1]) / 2
-    da_prices = np.minimum(from_model_scale(DA_PRICE, da_price.quantile(middles)), price_cap)
-    tops = np.minimum(from_model_scale(DA_PRICE, da_price.quantile(_BAND_EDGES[1:-1])), price_cap)
+    da_prices = np.minimum(from_price_scale(da_price.quantile(middles)), price_cap)
+    tops = np.minimum(from_price_scale(da_price.quantile(_BAND_EDGES[1:-1])), price_cap)
     hours, bands = da_prices.shape
 
     # A high day-ahead price tells of a high load. A Gaussian copula carries that over.
     link = forecaster.model.load_da_correlation[forecaster.features["hour"], None, None]
     scores = link * ndtri(middles)[:, None] + np.sqrt(1 - link**2) * _LOAD_SCORES
-    log_loads = load.distribution.quantile(ndtr(scores).reshape(hours, -1)).reshape(scores.shape)
+    scaled_loads = load.distribution.quantile(ndtr(scores).reshape(hours, -1)).reshape(scores.shape)
 
     rows = np.repeat(np.arange(hours), bands * len(_NODES))
     fitted = forecaster.model.rt_price(
         forecaster.features.where(rows),
         np.repeat(da_prices, len(_NODES)),
-        log_loads[:, :, _NODES].ravel(),
+        scaled_loads[:, :, _NODES].ravel(),
         load.centre[rows],
     )
     slices = recalibrate(fitted.distribution, forecaster.levels[RT_PRICE][rows]).quantile(_SLICE_LEVELS)
-    at_nodes = np.clip(from_model_scale(RT_PRICE, slices), -price_cap, price_cap) @ _SLICE_MEANS
+    at_nodes = np.clip(from_price_scale(slices), -price_cap, price_cap) @ _SLICE_MEANS
     return Scenarios(
         np.diff(_BAND_EDGES),
         np.column_stack([tops, np.full(hours, price_cap)]),
         da_prices,
-        np.exp(log_loads),
+        scale.to_mw(scaled_loads),
         np.sort(_THROUGH_NODES @ at_nodes.reshape(hours, bands, len(_NODES), _PRICES)).clip(-price_cap, price_cap),
-        np.exp(load.distribution.quantile(np.array([0.5]))[:, 0]),
+        scale.to_mw(load.distribution.quantile(np.array([0.5]))[:, 0]),
     )

@@ -49,12 +49,12 @@ def test_features_ignore_all_that_is_unknown_whatever_the_delay(hours, day, dela
     pd.testing.assert_frame_equal(one, other, check_exact=True)
 
 
-def test_late_hours_fall_back_on_the_day_before_and_are_reported(hours):
+def test_late_hours_are_filled_and_are_reported(hours):
     day, late = date(2023, 6, 15), hours.copy()
     assert late_inputs(features_of(features(hours, day), ZONE)) == []
     late.loc["2023-06-14 10:00Z":, ["load_mw", "load_forecast_mw"]] = np.nan
     rows = features(late, day)
-    assert unpack(rows["features"])["load_now"][0] == hours.loc["2023-06-13 12:00Z", "load_mw"]
+    assert unpack(rows["features"])["load_now"][0] == pytest.approx(hours.loc["2023-06-14 12:00Z", "load_mw"], rel=0.03)
     assert "newest 3 hours of load_mw" in late_inputs(features_of(rows, ZONE))[0]
     assert "load_forecast_mw is missing for 24 hours" in late_inputs(features_of(rows, ZONE))[1]
 

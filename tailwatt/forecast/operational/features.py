@@ -1,6 +1,7 @@
 """The operational model's inputs: for each delivery hour, what was known at its deadline.
 
-Values keep their own units here. Where an hour is missing, the same clock hour of an earlier day stands in.
+Values keep their own units here. A missing load is filled from its neighbours. For any other missing hour, the same
+clock hour of an earlier day stands in.
 """
 
 import numpy as np
@@ -9,17 +10,21 @@ import pandas as pd
 from tailwatt.days import HOUR, clock, on_clock
 from tailwatt.forecast.calendar import is_holiday
 from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.operational.gaps import HOURS_AFTER, believable_forecasts, fill_gaps
 from tailwatt.forecast.operational.quantities import (
+    IS_BOOK,
     OBSERVED,
+    OWN_PREFIX,
     SUMMARIES,
+    SYSTEM,
     Announced,
     Features,
     announced_names,
     fetched_price_name,
 )
-from tailwatt.forecast.operational.scales import from_model_scale, to_model_scale
+from tailwatt.forecast.operational.scales import from_price_scale, price_scale
 from tailwatt.forecast.operational.supply_curve import recent_price_at
-from tailwatt.forecast.targets import DA_PRICE, OUTCOME_COLUMNS
+from tailwatt.forecast.targets import OUTCOME_COLUMNS
 from tailwatt.frames import pack, unpack
 
 _MEMORY_DAYS = 28
@@ -46,6 +51,12 @@ class _Grid:
         return ((self.starts + HOUR).searchsorted(self.knowledge.until(series, self.days), "right") - 1)[self.day]
 
 
+def _hours_late(values: np.ndarray, newest: np.ndarray) -> np.ndarray:
+    flat = values.ravel()
+    seen = np.maximum.accumulate(np.where(np.isnan(flat), 0, np.arange(flat.size)))[newest]
+    return np.where(np.isnan(flat[seen]), np.nan, newest - seen)
+
+
 def _recent(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray) -> dict[str, np.ndarray]:
     """Summaries of one series that look no later than `newest`."""
     filled = pd.DataFrame(values).ffill()
@@ -53,7 +64,6 @@ def _recent(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray) -> d
     day = hourly.rolling(24, min_periods=1)
     same_hour = newest - (newest - grid.hour) % 24
     week_ago = np.minimum(24 * (grid.day - 7) + grid.hour, same_hour)
-    seen = np.maximum.accumulate(np.where(np.isnan(values.ravel()), 0, np.arange(values.size)))
     week, month = (filled.rolling(days, min_periods=1).mean().to_numpy().ravel() for days in (7, _MEMORY_DAYS))
     mean = day.mean().to_numpy()
     columns = {
@@ -74,9 +84,36 @@ def _recent(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray) -> d
         "min": day.min().to_numpy()[newest],
         "evening": flat[newest - (newest - 22) % 24],
         "change": filled.diff().abs().rolling(7, min_periods=1).mean().to_numpy().ravel()[same_hour],
-        "hours_late": np.where(np.isnan(flat[seen[newest]]), np.nan, newest - seen[newest]),
+        "hours_late": _hours_late(values, newest),
     }
     return {f"{name}_{summary}": columns[summary] for summary in SUMMARIES}
+
+
+def _recent_load(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray) -> dict[str, np.ndarray]:
+    """Likewise, with each gap filled from those of its neighbours that are known at the deadline."""
+    columns = _recent(name, fill_gaps(values), grid, newest)
+    places = np.arange(values.size).reshape(values.shape)
+    for last in np.unique(newest):
+        # A gap this recent was filled above from hours that this deadline has not seen.
+        if np.isnan(values.ravel()[last - HOURS_AFTER : last + 1]).any() and np.isfinite(values).any():
+            known = fill_gaps(np.where(places <= last, values, np.nan))
+            for key, column in _recent(name, known, grid, newest).items():
+                columns[key] = np.where(newest == last, column, columns[key])
+    return columns | {f"{name}_hours_late": _hours_late(values, newest)}
+
+
+def _observed(name: str, series: pd.Series, grid: _Grid) -> dict[str, np.ndarray]:
+    summarise = _recent_load if series.name == "load_mw" else _recent
+    return summarise(name, grid.lay_out(series), grid, grid.newest(str(series.name)))
+
+
+def _system(followed: pd.DataFrame, delivery: pd.DatetimeIndex, knowledge: Knowledge) -> dict[str, np.ndarray]:
+    hours = followed.set_index("interval_start")
+    grid = _Grid(hours.index, delivery, knowledge)
+    columns = {IS_BOOK: np.ones(len(delivery))}
+    for name, own in SYSTEM.items():
+        columns |= _observed(name, hours[OBSERVED[own]], grid)
+    return columns
 
 
 def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarray]:
@@ -97,10 +134,8 @@ def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarr
 
 def _price_at(loads: np.ndarray, prices: np.ndarray, grid: _Grid) -> np.ndarray:
     """The day-ahead price that each delivery hour's forecast load has lately fetched."""
-    scaled, newest = to_model_scale(DA_PRICE, prices.ravel()), grid.newest("da_usd_per_mwh")
-    return from_model_scale(
-        DA_PRICE, recent_price_at(loads[grid.day, grid.hour], grid.hour, newest, loads.ravel(), scaled)
-    )
+    scaled, newest = price_scale(prices.ravel()), grid.newest("da_usd_per_mwh")
+    return from_price_scale(recent_price_at(loads[grid.day, grid.hour], grid.hour, newest, loads.ravel(), scaled))
 
 
 def _calendar(days: pd.DatetimeIndex, country: str) -> dict[str, np.ndarray]:
@@ -120,22 +155,30 @@ def _calendar(days: pd.DatetimeIndex, country: str) -> dict[str, np.ndarray]:
 
 
 def operational_features(
-    history: pd.DataFrame, delivery: pd.DatetimeIndex, knowledge: Knowledge, country: str
+    history: pd.DataFrame,
+    delivery: pd.DatetimeIndex,
+    knowledge: Knowledge,
+    country: str,
+    followed: tuple[pd.DataFrame, Knowledge] | None = None,
 ) -> pd.DataFrame:
-    """Rows of `features` for the `delivery` hours, from rows of `market_hours`."""
+    """Rows of `features` for the `delivery` hours, from rows of `market_hours`.
+
+    For a book, `followed` gives the followed market's rows, and when those are known.
+    """
     hours = history.set_index("interval_start")
     grid = _Grid(hours.index, delivery, knowledge)
     columns = _calendar(grid.days[grid.day], country)
     for name, series in OBSERVED.items():
-        columns |= _recent(name, grid.lay_out(hours[series]), grid, grid.newest(series))
+        columns |= _observed(name, hours[series], grid)
+    if followed is not None:
+        columns |= _system(followed[0], delivery, followed[1])
     spread = grid.lay_out(hours["rt_usd_per_mwh"] - hours["da_usd_per_mwh"])
     columns |= _recent("spread", spread, grid, np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh")))
     for name, column in unpack(hours["forecast_inputs"]).items():
-        columns |= _announced(name, grid.lay_out(column), grid)
-        if "load" in name:
-            columns[fetched_price_name(name)] = _price_at(
-                grid.lay_out(column), grid.lay_out(hours["da_usd_per_mwh"]), grid
-            )
+        values = believable_forecasts(grid.lay_out(column)) if "load" in name else grid.lay_out(column)
+        columns |= _announced(name, values, grid)
+        if "load" in name and not (followed and name.startswith(OWN_PREFIX)):
+            columns[fetched_price_name(name)] = _price_at(values, grid.lay_out(hours["da_usd_per_mwh"]), grid)
     outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]
     return outcomes.assign(features=pack(pd.DataFrame(columns))).reset_index()
 
@@ -157,5 +200,5 @@ def late_inputs(features: Features) -> list[str]:
     for name in features.forecast_columns:
         announced = features.announced(name)
         if missing := (np.isnan(announced.value) & np.isfinite(announced.day_before)).sum():
-            found.append(f"{name} is missing for {missing} hours, which are forecast without it.")
+            found.append(f"{name} is missing for {missing} hours, or beyond belief. They are forecast without it.")
     return found

@@ -7,9 +7,8 @@ import pandas as pd
 
 from tailwatt.forecast.operational.calibration import recalibrate
 from tailwatt.forecast.operational.features import features_of
-from tailwatt.forecast.operational.model import OperationalModel, outcomes
+from tailwatt.forecast.operational.model import OperationalModel
 from tailwatt.forecast.operational.quantities import Features
-from tailwatt.forecast.operational.scales import from_model_scale
 from tailwatt.forecast.operational.staged import Prediction
 from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS
 from tailwatt.frames import from_matrix, to_matrix
@@ -56,13 +55,13 @@ class Forecaster:
         frames = []
         for target in self.model.targets:
             forecast = self.predict(target)
-            quantiles = from_model_scale(target, forecast.distribution.values)
+            quantiles = self.model.scales[target].from_model(target, forecast.distribution.values)
             columns = {
                 "interval_start": self.hours,
                 "target": target,
                 "quantiles": from_matrix(within_cap(target, quantiles, price_cap)),
                 "outcome": self.features[OUTCOME_COLUMNS[target]],
-                "pit": forecast.distribution.cdf(outcomes(self.features, target)),
+                "pit": forecast.distribution.cdf(self.model.outcomes(target, self.features)),
                 "crossed": forecast.crossed,
             }
             frames.append(pd.DataFrame(columns)[np.isfinite(forecast.centre)])
@@ -73,6 +72,8 @@ def fitted_pits(model: OperationalModel, rows: pd.DataFrame, timezone: str) -> p
     features, frames = features_of(rows, timezone), []
     for target in model.targets:
         fitted = model.predict(target, features)
-        pits = rows[["interval_start"]].assign(target=target, pit=fitted.distribution.cdf(outcomes(features, target)))
+        pits = rows[["interval_start"]].assign(
+            target=target, pit=fitted.distribution.cdf(model.outcomes(target, features))
+        )
         frames.append(pits[np.isfinite(fitted.centre)].dropna())
     return pd.concat(frames)

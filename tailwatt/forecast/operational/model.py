@@ -10,21 +10,23 @@ from tailwatt.days import clock, hours_apart
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.quantities import Features
 from tailwatt.forecast.operational.regressors import (
     Design,
-    InputScales,
     da_price_design,
     load_design,
     rt_price_design,
 )
-from tailwatt.forecast.operational.scales import to_model_scale
+from tailwatt.forecast.operational.scales import InputScales, Scales
 from tailwatt.forecast.operational.staged import HourModel, Pooling, Prediction, fit_staged, predict
 from tailwatt.forecast.targets import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.settings.forecast import OperationalSettings
 
 MINIMUM_DAYS = 60
+# A load forecast this many standard deviations from its training mean has changed its unit.
+_WILD_SCORE = 10.0
 _DESIGNS = {LOAD: load_design, DA_PRICE: da_price_design}
 _NEEDS = {LOAD: "load", DA_PRICE: "day-ahead prices", RT_PRICE: "load, day-ahead and real-time prices together"}
 
@@ -41,12 +43,17 @@ _POOLING = {
 }
 
 
-def outcomes(features: Features, target: str) -> np.ndarray:
-    return to_model_scale(target, features[OUTCOME_COLUMNS[target]])
+def _seen_by(target: str, features: Features) -> Features:
+    """The day-ahead price is the whole market's, so its model reads nothing that is a book's own."""
+    return features.of_system() if target == DA_PRICE else features
 
 
 def _has_inputs(features: Features, scales: InputScales) -> np.ndarray:
-    return np.isfinite(np.sum([features.announced(name).value for name in scales], axis=0))
+    usable = np.ones(len(features["hour"]), dtype=bool)
+    for name, (mean, deviation) in scales.items():
+        limit = _WILD_SCORE * deviation if "load" in name else np.inf
+        usable &= np.abs(features.announced(name).value - mean) < limit
+    return usable
 
 
 def _either(choice: np.ndarray, chosen: Prediction, other: Prediction) -> Prediction:
@@ -66,7 +73,8 @@ def _either(choice: np.ndarray, chosen: Prediction, other: Prediction) -> Predic
 class OperationalModel:
     hourly: dict[tuple[str, bool], list[HourModel]]
     """By target, and by whether it uses the `forecast` columns. Hours without them take the other model."""
-    scales: InputScales
+    scales: dict[str, Scales]
+    """By target."""
     load_da_correlation: np.ndarray
     """By clock hour, between the errors in load and in day-ahead price."""
 
@@ -74,33 +82,41 @@ class OperationalModel:
     def targets(self) -> list[str]:
         return [target for target in OUTCOME_COLUMNS if (target, False) in self.hourly]
 
+    @property
+    def load_scale(self) -> LoadScale:
+        return self.scales[LOAD].load
+
+    def outcomes(self, target: str, features: Features) -> np.ndarray:
+        return self.scales[target].to_model(target, features[OUTCOME_COLUMNS[target]])
+
     def predict(self, target: str, features: Features) -> Prediction:
         """The real-time price is conditional on the outcomes in `features`; the other targets do not read them."""
         if target == RT_PRICE:
             centre = self.predict(LOAD, features).centre
-            return self.rt_price(features, features["da_usd_per_mwh"], outcomes(features, LOAD), centre)
+            return self.rt_price(features, features["da_usd_per_mwh"], self.outcomes(LOAD, features), centre)
+        features, scales = _seen_by(target, features), self.scales[target]
         design, hours = _DESIGNS[target], features["hour"]
-        basic = predict(self.hourly[target, False], design(features, {}), hours)
         if (target, True) not in self.hourly:
-            return basic
-        informed = predict(self.hourly[target, True], design(features, self.scales), hours)
-        return _either(_has_inputs(features, self.scales), informed, basic)
+            return predict(self.hourly[target, False], design(features, scales.without_inputs()), hours)
+        informed = predict(self.hourly[target, True], design(features, scales), hours)
+        has_inputs = _has_inputs(features, scales.inputs)
+        if has_inputs.all():
+            return informed
+        basic = predict(self.hourly[target, False], design(features, scales.without_inputs()), hours)
+        return _either(has_inputs, informed, basic)
 
     def rt_price(
-        self, features: Features, da_price: np.ndarray, log_load: np.ndarray, load_centre: np.ndarray
+        self, features: Features, da_price: np.ndarray, load: np.ndarray, load_centre: np.ndarray
     ) -> Prediction:
-        """The real-time price if the day-ahead price and the load turn out as given."""
-        return predict(
-            self.hourly[RT_PRICE, False], _rt_design(features, da_price, log_load, load_centre), features["hour"]
-        )
+        """The real-time price if the day-ahead price and the load, on its scale, turn out as given."""
+        design = _rt_design(features, self.load_scale, da_price, load, load_centre)
+        return predict(self.hourly[RT_PRICE, False], design, features["hour"])
 
     def to_rows(self) -> pd.DataFrame:
-        means, deviations = np.reshape(list(self.scales.values()), (-1, 2)).T
-        inputs = {"input_names": list(self.scales), "input_means": means, "input_deviations": deviations}
         return pd.DataFrame(
             {"target": target, "uses_forecast_inputs": informed, "hour": hour}
             | {"load_da_correlation": self.load_da_correlation[hour]}
-            | inputs
+            | self.scales[target].to_row()
             | model.to_row()
             for (target, informed), models in self.hourly.items()
             for hour, model in enumerate(models)
@@ -109,20 +125,19 @@ class OperationalModel:
     @classmethod
     def from_rows(cls, rows: pd.DataFrame) -> "OperationalModel":
         hourly: dict[tuple[str, bool], list[HourModel]] = {}
-        records = rows.sort_values("hour").to_dict("records")
-        for row in records:
+        scales = {}
+        for row in rows.sort_values("hour").to_dict("records"):
             hourly.setdefault((row["target"], row["uses_forecast_inputs"]), []).append(HourModel.from_row(row))
-        scales = zip(records[0]["input_means"], records[0]["input_deviations"], strict=True)
-        return cls(
-            hourly,
-            dict(zip(records[0]["input_names"], scales, strict=True)),
-            rows.groupby("hour")["load_da_correlation"].first().to_numpy(),
-        )
+            if row["hour"] == 0:
+                scales[row["target"]] = Scales.from_row(row)
+        return cls(hourly, scales, rows.groupby("hour")["load_da_correlation"].first().to_numpy())
 
 
-def _rt_design(features: Features, da_price: np.ndarray, log_load: np.ndarray, load_centre: np.ndarray) -> Design:
-    surprise = log_load - load_centre
-    return rt_price_design(features, np.where(np.isnan(surprise), np.nan, da_price), surprise, load_centre)
+def _rt_design(
+    features: Features, scale: LoadScale, da_price: np.ndarray, load: np.ndarray, load_centre: np.ndarray
+) -> Design:
+    surprise = load - load_centre
+    return rt_price_design(features, scale, np.where(np.isnan(surprise), np.nan, da_price), surprise, load_centre)
 
 
 def _input_scales(features: Features, age_days: np.ndarray) -> InputScales:
@@ -141,9 +156,16 @@ def _too_little(what: str, series: str) -> str:
 
 
 def fit_operational(
-    history: pd.DataFrame, month: date, knowledge: Knowledge, settings: OperationalSettings
+    history: pd.DataFrame,
+    month: date,
+    knowledge: Knowledge,
+    settings: OperationalSettings,
+    followed: OperationalModel | None = None,
 ) -> tuple[OperationalModel, list[str]]:
-    """The model for `month`, from what was known at its first day's deadline; and what could not be fitted."""
+    """The model for `month`, from what was known at its first day's deadline; and what could not be fitted.
+
+    A book takes its day-ahead price model from the `followed` market's, if that has one.
+    """
     age = (pd.Timestamp(month) - clock(history["interval_start"], knowledge.timezone).normalize()).days.to_numpy()
     history, age = history[age <= settings.training_days], age[age <= settings.training_days]
     if history.empty:
@@ -155,11 +177,18 @@ def fit_operational(
     features |= {column: np.where(rows, features[column], np.nan) for column, rows in known.items()}
     # Days at the same time of year count most: the load's response to weather changes sign with the season.
     weights = np.exp(settings.season_weight * np.cos(2 * np.pi * (age + 15) / 365.25))
-    scales, notes, hours = _input_scales(features, age), [], features["hour"]
+    notes, hours = [], features["hour"]
+    scales = {
+        LOAD: Scales(LoadScale.fit(features["load_mw"]), _input_scales(features, age)),
+        # The training rows hold the followed market's load only as a feature.
+        DA_PRICE: Scales(LoadScale.fit(features.of_system()["load_1"]), _input_scales(features.of_system(), age)),
+    }
+    scales[RT_PRICE] = scales[LOAD]
+    outcomes = {target: scales[target].to_model(target, features[column]) for target, column in OUTCOME_COLUMNS.items()}
     hourly: dict[tuple[str, bool], list[HourModel]] = {}
 
     def fit(target: str, design: Design, rows: np.ndarray, informed: bool = False) -> np.ndarray:
-        values = outcomes(features, target)
+        values = outcomes[target]
         rows = rows & np.isfinite(values - design.anchor)
         if np.bincount(hours[rows], minlength=24).min() < MINIMUM_DAYS:
             if not informed:
@@ -172,16 +201,21 @@ def fit_operational(
 
     centres = {}
     for target, design in _DESIGNS.items():
+        if target == DA_PRICE and followed and target in followed.targets:
+            hourly |= {key: models for key, models in followed.hourly.items() if key[0] == target}
+            scales[target], centres[target] = followed.scales[target], followed.predict(target, features).centre
+            continue
+        seen, own = _seen_by(target, features), scales[target]
         # After a gap the lags are stale, and such rows say little of how a normal day follows the one before.
         fresh = features["load_hours_late" if target == LOAD else "da_hours_late"] <= 24
-        centres[target] = fit(target, design(features, {}), fresh)
-        if scales:
-            informed = fit(target, design(features, scales), fresh & _has_inputs(features, scales), True)
+        centres[target] = fit(target, design(seen, own.without_inputs()), fresh)
+        if own.inputs:
+            informed = fit(target, design(seen, own), fresh & _has_inputs(seen, own.inputs), True)
             centres[target] = np.where(np.isnan(informed), centres[target], informed)
-    given = _rt_design(features, features["da_usd_per_mwh"], outcomes(features, LOAD), centres[LOAD])
+    given = _rt_design(features, scales[LOAD].load, features["da_usd_per_mwh"], outcomes[LOAD], centres[LOAD])
     fit(RT_PRICE, given, np.ones(len(hours), dtype=bool))
     if not hourly:
         raise Unavailable("\n".join(notes))
-    errors = pd.DataFrame({target: outcomes(features, target) - centre for target, centre in centres.items()})
+    errors = pd.DataFrame({target: outcomes[target] - centre for target, centre in centres.items()})
     ranked = np.array([errors[hours_apart(hours, hour) <= 1].corr("spearman").iloc[0, 1] for hour in range(24)])
     return OperationalModel(hourly, scales, np.nan_to_num(2 * np.sin(np.pi / 6 * ranked)).clip(-0.95, 0.95)), notes

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.scales import price_scale
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
 
@@ -43,10 +44,17 @@ SUMMARIES = {
 }
 """Stored as `<series>_<summary>`, for each observed series and for `spread`, the real-time less the day-ahead price."""
 
+SYSTEM = {"system_load": "load", "system_temperature": "temperature"}
+"""The followed market's series, which a book's features also summarise, and the book's own that they stand beside."""
+IS_BOOK = "is_book"
+OWN_PREFIX = "own_"
+"""Marks a book's own `forecast` columns."""
+
 _DECLARED = {
+    IS_BOOK,
     *CALENDAR,
     *OUTCOME_COLUMNS.values(),
-    *(f"{series}_{summary}" for series in (*OBSERVED, "spread") for summary in SUMMARIES),
+    *(f"{series}_{summary}" for series in (*OBSERVED, *SYSTEM, "spread") for summary in SUMMARIES),
 }
 
 
@@ -96,8 +104,17 @@ class Features(Columns):
     def where(self, rows: np.ndarray) -> "Features":
         return Features({name: column[rows] for name, column in self.items()})
 
-    def load(self, summary: str) -> np.ndarray:
-        return np.log(self[f"load_{summary}"])
+    def of_system(self) -> "Features":
+        """As the market that sets the prices sees them: for a book, with the followed market's load and weather."""
+        if IS_BOOK not in self:
+            return self
+        shared = Features({name: column for name, column in self.items() if not name.startswith(OWN_PREFIX)})
+        for system, own in SYSTEM.items():
+            shared.update({f"{own}_{summary}": self[f"{system}_{summary}"] for summary in SUMMARIES})
+        return shared
+
+    def load(self, summary: str, scale: LoadScale) -> np.ndarray:
+        return scale.from_mw(self[f"load_{summary}"])
 
     def da(self, summary: str) -> np.ndarray:
         return price_scale(self[f"da_{summary}"])

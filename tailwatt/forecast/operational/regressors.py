@@ -5,14 +5,13 @@ Each target is measured from an anchor, its own recent level, so that shrinking 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.quantities import Announced, Columns, Features
-from tailwatt.forecast.operational.scales import PRICE_SCALE_USD_PER_MWH, price_scale
-
-InputScales = Mapping[str, tuple[float, float]]
-"""The mean and standard deviation of each `forecast` column in use."""
+from tailwatt.forecast.operational.scales import PRICE_SCALE_USD_PER_MWH, InputScales, Scales, price_scale
 
 # How a `forecast` column's effect may bend, as a function of its distance from the mean in standard deviations.
 _BENDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -94,8 +93,9 @@ def _inputs(columns: Mapping[str, Announced]) -> tuple[Columns, Columns]:
     return centre, spread
 
 
-def load_design(f: Features, scales: InputScales) -> Design:
-    load, da, anchor = f.load, f.da, f.load("week")
+def load_design(f: Features, scales: Scales) -> Design:
+    load, da = partial(f.load, scale=scales.load), f.da
+    anchor = load("week")
     centre = {
         **_calendar(f),
         **{f"load_{name}": load(name) - anchor for name in ("1", "2", "week_ago", "month")},
@@ -120,24 +120,24 @@ def load_design(f: Features, scales: InputScales) -> Design:
         **_season(f),
         "day_off": _day_off(f),
         "near_holiday": np.maximum.reduce([f["holiday"], f["holiday_1"], f["holiday_next"], centre["year_end"]]),
-        "load_volatility": np.log(f["load_change"] / f["load_week"] + 0.005),
+        "load_volatility": np.log(f["load_change"] / scales.load.unit_mw(f["load_week"]) + 0.005),
         "load_mean": centre["load_mean"],
         "load_unusual": np.abs(centre["load_now"]),
         "da_peak": centre["da_peak"],
         "da_unusual": np.abs(centre["da_mean_change"]),
     }
-    inputs, input_spread = _inputs(_standardised(f, scales))
-    for name in scales:
+    inputs, input_spread = _inputs(_standardised(f, scales.inputs))
+    for name, (mean, deviation) in scales.inputs.items():
         if "load" in name:
             # What the forecast says of tomorrow, corrected by how far it has lately been from this market's load.
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratio = np.log(f.announced(name).value / f.announced(name).week)
-            inputs[f"{name}:ratio"] = np.where(np.isfinite(ratio), ratio, np.nan)
+            # It is a log ratio, unless the column comes within two standard deviations of zero.
+            scale, column = LoadScale(abs(mean), 2 * deviation, np.inf), f.announced(name)
+            inputs[f"{name}:ratio"] = scale.from_mw(column.value) - scale.from_mw(column.week)
     return Design(anchor, centre | inputs, spread | input_spread)
 
 
-def da_price_design(f: Features, scales: InputScales) -> Design:
-    load, da, rt, anchor = f.load, f.da, f.rt, f.da("1")
+def da_price_design(f: Features, scales: Scales) -> Design:
+    load, da, rt, anchor = partial(f.load, scale=scales.load), f.da, f.rt, f.da("1")
     centre = {
         **_calendar(f),
         **{f"da_{name}": da(name) - anchor for name in ("2", "week_ago", "week", "month")},
@@ -169,7 +169,7 @@ def da_price_design(f: Features, scales: InputScales) -> Design:
     centre["da_stretch"] = (da("mean") - da("month")) * centre["da_1"]
     for name in ("da_2", "da_week", "da_mean_1", "da_now", "da_evening"):
         centre[f"{name}_winter"] = centre[name] * centre["winter"]
-    columns = _standardised(f, scales)
+    columns = _standardised(f, scales.inputs)
     inputs, input_spread = _inputs(columns)
     leading: set[str] = set()
     for name, scores in columns.items():
@@ -191,11 +191,13 @@ def _volatility(change: np.ndarray, level: np.ndarray) -> np.ndarray:
     return np.log(change / np.hypot(level, PRICE_SCALE_USD_PER_MWH) + 0.02)
 
 
-def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray, load_centre: np.ndarray) -> Design:
-    """Given the hour's cleared day-ahead price, and its log load as an excess over the expected log load."""
-    da, anchor = f.da, price_scale(da_price)
+def rt_price_design(
+    f: Features, scale: LoadScale, da_price: np.ndarray, load_surprise: np.ndarray, load_centre: np.ndarray
+) -> Design:
+    """Given the hour's cleared day-ahead price, and its load as an excess over the expected load, on `scale`."""
+    load, da, anchor = partial(f.load, scale=scale), f.da, price_scale(da_price)
     unit = np.hypot(f["da_mean_week"], PRICE_SCALE_USD_PER_MWH)
-    log_load = load_centre + load_surprise
+    given_load = load_centre + load_surprise
     centre = {
         **_season(f),
         "day_off": _day_off(f),
@@ -204,7 +206,7 @@ def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray
         "da_high": np.maximum(anchor - da("month") - 0.3, 0),
         "load_surprise": load_surprise,
         "load_surprise_up": np.maximum(load_surprise, 0),
-        **{f"load_above_{name}": log_load - f.load(name) for name in ("1", "month", "mean_week")},
+        **{f"load_above_{name}": given_load - load(name) for name in ("1", "month", "mean_week")},
         **{
             f"spread_{name}": np.arcsinh(4 * f[f"spread_{name}"] / unit)
             for name in ("1", "week", "month", "now", "mean", "mean_week", "min")
@@ -218,10 +220,10 @@ def rt_price_design(f: Features, da_price: np.ndarray, load_surprise: np.ndarray
         **{f"da_{name}_change": da(name) - da(f"{name}_1") for name in ("mean", "now")},
         "da_mean": da("mean") - da("mean_week"),
         "da_low": np.minimum(anchor - da("month") + 0.2, 0),
-        "load_level": log_load,
-        "load_high": np.maximum(log_load - f.load("mean_week"), 0) ** 2,
-        "load_record": np.maximum(log_load - f.load("max"), 0),
-        "load_trough": np.minimum(log_load - f.load("min"), 0),
+        "load_level": given_load,
+        "load_high": np.maximum(given_load - load("mean_week"), 0) ** 2,
+        "load_record": np.maximum(given_load - load("max"), 0),
+        "load_trough": np.minimum(given_load - load("min"), 0),
     }
     for cycles in (1, 2, 3):
         angle = 2 * np.pi * cycles * f["hour"] / 24

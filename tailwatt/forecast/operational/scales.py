@@ -1,19 +1,51 @@
-"""The scales that the model works on: logs for load, and for prices asinh, which allows negative ones."""
+"""The scales that the model works on. Prices are in asinh, which allows negative ones."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
+from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.targets import LOAD
 
 PRICE_SCALE_USD_PER_MWH = 15.0
+
+InputScales = Mapping[str, tuple[float, float]]
+"""The mean and standard deviation of each `forecast` column in use."""
 
 
 def price_scale(prices: np.ndarray) -> np.ndarray:
     return np.arcsinh(prices / PRICE_SCALE_USD_PER_MWH)
 
 
-def to_model_scale(target: str, values: np.ndarray) -> np.ndarray:
-    return np.log(values) if target == LOAD else price_scale(values)
+def from_price_scale(values: np.ndarray) -> np.ndarray:
+    return PRICE_SCALE_USD_PER_MWH * np.sinh(values)
 
 
-def from_model_scale(target: str, values: np.ndarray) -> np.ndarray:
-    return np.exp(values) if target == LOAD else PRICE_SCALE_USD_PER_MWH * np.sinh(values)
+@dataclass(frozen=True)
+class Scales:
+    """Those that are fitted with one target's model."""
+
+    load: LoadScale
+    inputs: InputScales
+
+    def without_inputs(self) -> "Scales":
+        return replace(self, inputs={})
+
+    def to_model(self, target: str, values: np.ndarray) -> np.ndarray:
+        return self.load.from_mw(values) if target == LOAD else price_scale(values)
+
+    def from_model(self, target: str, values: np.ndarray) -> np.ndarray:
+        return self.load.to_mw(values) if target == LOAD else from_price_scale(values)
+
+    def to_row(self) -> dict[str, Any]:
+        means, deviations = np.reshape(list(self.inputs.values()), (-1, 2)).T
+        inputs = {"input_names": list(self.inputs), "input_means": means, "input_deviations": deviations}
+        return inputs | {f"load_{name}": value for name, value in asdict(self.load).items()}
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Scales":
+        moments = zip(row["input_means"], row["input_deviations"], strict=True)
+        load = LoadScale(*(row[f"load_{field.name}"] for field in fields(LoadScale)))
+        return cls(load, dict(zip(row["input_names"], moments, strict=True)))

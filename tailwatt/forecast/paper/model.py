@@ -4,7 +4,7 @@ It keeps the paper's assumptions. Its 24-hour lags include the afternoon before 
 not seen when bids close.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.calendar import paper_calendar
 from tailwatt.forecast.distribution import LEVELS, Distribution
+from tailwatt.forecast.load_scale import comes_near_zero
 from tailwatt.forecast.quantile_model import (
     HourlyModels,
     QuantileModel,
@@ -32,7 +33,16 @@ MINIMUM_DAYS = 60
 
 
 def log_load(load_mw: pd.Series) -> pd.Series:
-    return np.log(load_mw / BASE_MW)
+    """Missing where the load is not positive."""
+    return np.log(load_mw.where(load_mw > 0) / BASE_MW)
+
+
+def require_clear_of_zero(load_mw: pd.Series) -> None:
+    if comes_near_zero(load_mw.to_numpy(dtype=float)):
+        raise Unavailable(
+            "The papers' models and the ols baseline take the log of load, and this load comes near zero or below. "
+            "Use the operational model, whose backtest then gives costs but no saving against ols."
+        )
 
 
 def log_price(price: pd.Series) -> pd.Series:
@@ -88,6 +98,7 @@ class PaperData:
 
     def training(self, target: str) -> tuple["PaperData", list[str], str]:
         """Rows with the target and true 24-hour lags, the regressors' names, and the target's column."""
+        require_clear_of_zero(self.rows["load_mw"])
         names, column = self.regressors(target), "log_load" if target == LOAD else "log_price"
         needs = "load (load_mw)" if target == LOAD else "load and real-time prices (rt_usd_per_mwh)"
         data = self.having([*names, column])
@@ -127,18 +138,26 @@ def load_distribution(models: HourlyModels, data: PaperData) -> tuple[PaperData,
 
 
 def paper_forecasts(models: dict[str, HourlyModels], data: PaperData) -> pd.DataFrame:
-    """Rows of `forecasts`. The price forecast is conditional on the realised load."""
-    frames = []
+    """Rows of `forecasts`. The price forecast is conditional on the realised load.
+
+    A load of zero or less has no log. It lies below every quantile, and is priced as the least positive load.
+    """
+    frames, no_log = [], data.rows["load_mw"] <= 0
+    logs = data.design["log_load"]
+    data = replace(data, design=data.design.assign(log_load=logs.mask(no_log, logs.min())))
     for target, hourly in models.items():
         known = data.having(hourly[0].regressors)
         forecast = hourly_distribution(hourly, known.design, known.hours)
         unit, column = (BASE_MW, "log_load") if target == LOAD else (1.0, "log_price")
+        pits = forecast.cdf(known.design[column].to_numpy())
+        if target == LOAD:
+            pits[known.rows["load_mw"].to_numpy() <= 0] = 0.0
         frames.append(
             known.rows[["interval_start"]].assign(
                 target=target,
                 quantiles=from_matrix(unit * np.exp(forecast.values)),
                 outcome=known.rows[OUTCOME_COLUMNS[target]],
-                pit=forecast.cdf(known.design[column].to_numpy()),
+                pit=pits,
                 crossed=(np.diff(hourly_planes(hourly, known.design, known.hours), axis=1) < 0).any(axis=1),
             )
         )

@@ -7,7 +7,7 @@ from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.calendar import paper_calendar
 from tailwatt.forecast.distribution import LEVELS, Distribution
-from tailwatt.forecast.paper.model import log_load
+from tailwatt.forecast.paper.model import log_load, require_clear_of_zero
 from tailwatt.forecast.quantile_model import QuantileModel, describe_fit
 from tailwatt.forecast.solver import fit_quantiles
 from tailwatt.settings.forecast import PooledSettings
@@ -17,6 +17,7 @@ def fit_pooled(
     load_mw: pd.Series, timezone: str, country: str, settings: PooledSettings
 ) -> tuple[QuantileModel, pd.DatetimeIndex, Distribution]:
     """The model, its training hours, and their distributions of log load. `load_mw` is indexed by hour."""
+    require_clear_of_zero(load_mw)
     target = log_load(load_mw[load_mw > 0].iloc[: settings.first_hours])
     local = clock(target.index, timezone)
     columns = paper_calendar(local, country) | {f"hour_{hour:02}": local.hour == hour for hour in range(1, 24)}

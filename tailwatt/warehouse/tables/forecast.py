@@ -71,6 +71,9 @@ QUANTILE_MODELS = table(
         numbers("input_means", "What they are standardised by"),
         numbers("input_deviations", "Likewise"),
         number("load_da_correlation", "Between the errors in load and in day-ahead price at this hour"),
+        number("load_level_mw", "The mean absolute load in training. For a book's `da_price`, the followed market's"),
+        number("load_low_knee_mw", "Load is in logs above this, and on a straight scale below"),
+        number("load_high_knee_mw", "It is on a straight scale again above this"),
     ],
 )
 
