@@ -17,6 +17,7 @@ from assets.procurement import operational as operational_decisions
 from assets.procurement import paper as paper_decisions
 from assets.procurement import summaries
 from tailwatt.errors import TailwattError
+from tailwatt.market import Market
 
 GRAPH = Graph(
     steps_in(
@@ -75,3 +76,14 @@ def usual_months(steps: Iterable[Step], ledger: Ledger) -> Plan:
 def refresh(pipeline: Pipeline, market: str, groups: list[str]) -> None:
     """Rebuild whatever new or revised data has made stale in these groups."""
     pipeline.update(market, usual_months(select(groups), pipeline.builder.ledger(market)))
+
+
+def daily_steps(market: Market) -> list[Step]:
+    return select(DAILY_GROUPS) if market.has_load or not market.last_day else select(["ingest"])
+
+
+def keep_current(pipeline: Pipeline, name: str) -> None:
+    """Rebuild whatever new or revised data has made stale, of all that the morning update looks after."""
+    ledger = pipeline.builder.ledger(name)
+    if ledger.scope.market.first_day:
+        pipeline.update(name, usual_months(daily_steps(ledger.scope.market), ledger))

@@ -9,7 +9,7 @@ from assets.engine.factory import pipeline_of
 from assets.engine.ledger import Ledger, digest
 from assets.engine.metadata import Metadata
 from assets.engine.pipeline import Pipeline
-from assets.graph import DAILY_GROUPS, GRAPH, refresh
+from assets.graph import GRAPH, keep_current
 from assets.ingest.hours import data_quality
 from tailwatt.home import Home, write_atomically
 from tailwatt.market import STUDIES, Market
@@ -26,7 +26,7 @@ MADE_FROM = "made from"
 
 def report_parents(markets: Iterable[Market]) -> list[list[str]]:
     """The last asset of each line of work."""
-    upstream = {need.step for needs in GRAPH.needs.values() for need in needs}
+    upstream = {need.step for step in GRAPH.steps for need in GRAPH.parents(step)}
     names = [market.name for market in markets]
     last = [step.path(name) for name in [*names, STUDIES.name] for step in GRAPH.steps_of(name) if step not in upstream]
     return last + [[name, ISSUED_BIDS.name] for name in names]
@@ -86,9 +86,8 @@ def report_asset(markets: Iterable[Market]) -> dg.AssetsDefinition:
         """One HTML file with the answers, charts and tables of every market and study."""
         pipeline = pipeline_of(context)
         # A morning's run has one month. Earlier ones that the feed revised are brought up to date here, after the bid.
-        for name in pipeline.builder.bid_days:
-            if pipeline.builder.ledger(name).scope.market.first_day:
-                refresh(pipeline, name, DAILY_GROUPS)
+        for name in pipeline.builder.morning or ():
+            keep_current(pipeline, name)
         return dg.MaterializeResult(metadata=_write(pipeline.builder))
 
     return report

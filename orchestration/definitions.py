@@ -10,7 +10,7 @@ import dagster as dg
 
 from assets.engine.builder import Builder
 from assets.engine.factory import step_asset
-from assets.engine.partitions import Calendar
+from assets.engine.partitions import Calendar, monthly_partitions
 from assets.graph import GRAPH
 from assets.ingest.raw import raw_assets
 from assets.procurement import issued
@@ -25,9 +25,11 @@ from tailwatt.market import STUDIES, Market
 
 
 def _step_assets(home: Home, market: Market) -> list[dg.AssetsDefinition]:
-    calendar, for_the_bid = Calendar.of(market, home.settings(market.name)), GRAPH.upstream_first(issued.NEEDS)
+    family = home.family(market.follows or market.name) or [market]
+    partitions = monthly_partitions(family, live=any(map(home.is_kept_current, family)))
+    calendar, for_the_bid = Calendar.of(market, home.settings_of(market)), GRAPH.upstream_first(issued.NEEDS)
     steps = [step for step in GRAPH.steps_of(market.name) if step.compute]
-    return [step_asset(GRAPH, step, calendar, urgent=step in for_the_bid) for step in steps]
+    return [step_asset(GRAPH, step, calendar, partitions, urgent=step in for_the_bid) for step in steps]
 
 
 def _builder_resource(loaded: Home) -> dg.ResourceDefinition:
@@ -38,9 +40,11 @@ def _builder_resource(loaded: Home) -> dg.ResourceDefinition:
         home.require_settings()
         context.instance.add_run_tags(context.run.run_id, {PROCESS: process_token(home.path)})
         made = Builder(home, GRAPH)
-        for market in home.listed_markets():
-            if tags.get(TASK) == UPDATE and tags.get(MARKET) == market.name:
-                made.bid_days[market.name] = today(market.timezone) + DAY
+        if tags.get(TASK) == UPDATE:
+            made.morning = {}
+            for market in filter(home.is_bid_for, home.family(tags[MARKET])):
+                made.morning[market.name] = today(market.timezone) + DAY
+                made.reach(market, made.morning[market.name])
         try:
             yield made
         finally:
@@ -56,7 +60,7 @@ def build_definitions(home: Home) -> dg.Definitions:
         assets += [*raw_assets(market), *_step_assets(home, market), issued.issued_bids_asset(market)]
     return dg.Definitions(
         assets=assets,
-        schedules=[daily_schedule(home, market) for market in markets],
+        schedules=[daily_schedule(home, market) for market in markets if not market.follows],
         sensors=[inbox_sensor(home.path), *service_sensors(home.path)],
         resources={"builder": _builder_resource(home)},
         loggers={"console": dg.colored_console_logger.configured({"log_level": "WARNING"})},

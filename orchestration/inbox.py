@@ -7,7 +7,7 @@ from pathlib import Path
 import dagster as dg
 
 from assets.engine.pipeline import Pipeline
-from assets.graph import DAILY_GROUPS, refresh
+from assets.graph import keep_current
 from assets.ingest.raw import deliver
 from assets.report import write_report
 from orchestration.history import TASK
@@ -70,9 +70,9 @@ def take_files(pipeline: Pipeline, files: dict[str, list[int]]) -> None:
             # One that grew meanwhile stays, and is read again.
             if _waiting(home).get(name) == seen:
                 _move(file, "imported")
-    if in_use := [market.name for market in markets.values() if market.window_start]:
+    if in_use := [member.name for name in markets for member in home.family(name) if member.window_start]:
         for name in in_use:
-            refresh(pipeline, name, DAILY_GROUPS)
+            keep_current(pipeline, name)
         write_report(pipeline)
     if reasons:
         raise TailwattError("\n".join(reasons))

@@ -26,6 +26,7 @@ from assets.procurement import issued
 from assets.report import MADE_FROM, REPORT, fingerprint, report_parents
 from orchestration.history import EVENTS, database
 from tailwatt.market import STUDIES
+from tailwatt.warehouse.markets import read_markets
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
 
 _MATERIALIZATION = "dagster_event.event_specific_data.materialization"
@@ -74,19 +75,22 @@ def _place(step: Step, market: str, month: date) -> Place:
     return tuple(step.path(market)), str(month) if is_partitioned(step) else None
 
 
-def _blamed(ledger: Ledger, stale: Plan, known: dict[Place, _Event], step: Step, month: date) -> Iterator[Key]:
+def _blamed(
+    ledger: Ledger, stale: dict[str, Plan], known: dict[Place, _Event], step: Step, month: date
+) -> Iterator[Key]:
     """The parents that are stale themselves, or were built later, and that Dagster looks at."""
     market, calendar = ledger.scope.market, Calendar.of(ledger.scope.market, ledger.scope.settings)
     own = known.get(_place(step, market.name, month))
-    for need in ledger.graph.parents(step):
-        months = ledger.months_of(need, month)
-        events = {each: event for each in months if (event := known.get(_place(need.step, market.name, each)))}
-        changed = any(each in stale.get(need.step, ()) or (own and event.id > own.id) for each, event in events.items())
+    for need in ledger.graph.all_parents(step, market):
+        owner, months = need.owner(market), ledger.months_of(need, month)
+        events = {each: event for each in months if (event := known.get(_place(need.step, owner, each)))}
+        behind = stale[owner].get(need.step, ())
+        changed = any(each in behind or (own and event.id > own.id) for each, event in events.items())
         if changed and not calendar.too_long_to_judge(step, need):
-            yield tuple(need.step.path(market.name))
+            yield tuple(need.path(market))
 
 
-def _market_truths(ledger: Ledger, stale: Plan, known: dict[Place, _Event]) -> dict[Place, _Truth]:
+def _market_truths(ledger: Ledger, stale: dict[str, Plan], known: dict[Place, _Event]) -> dict[Place, _Truth]:
     market, truths = ledger.scope.market, {}
     announced = defaultdict(list)
     for key, partition in known:
@@ -97,13 +101,13 @@ def _market_truths(ledger: Ledger, stale: Plan, known: dict[Place, _Event]) -> d
             version, stored = ledger.version(step, WHOLE), bool(ledger.built_months(step))
             truths[_place(step, market.name, WHOLE)] = _Truth(version, [tuple(source_path(market))], stored=stored)
             continue
-        parents = [tuple(need.step.path(market.name)) for need in ledger.graph.parents(step)]
+        parents = [tuple(need.path(market)) for need in ledger.graph.all_parents(step, market)]
         months = {*ledger.built_months(step), *announced[tuple(step.path(market.name))]} if step.monthly else {WHOLE}
         for month in months:
             stored = ledger.built(step, month) is not None
             if stored or not ledger.covers(step, month):
                 truth = _Truth(ledger.version(step, month), parents, step.revision, stored=stored)
-                if month in stale.get(step, ()):
+                if month in stale[market.name].get(step, ()):
                     truth.stale, truth.blamed = True, list(_blamed(ledger, stale, known, step, month))
                 for table in step.tables:
                     truths[tuple(step.path(market.name, table)), str(month) if step.monthly else None] = truth
@@ -195,15 +199,17 @@ def tell_dagster(builder: Builder, instance: dg.DagsterInstance) -> None:
         # Events first: a month that a run builds meanwhile is then not taken for one that was deleted.
         with database(home, EVENTS) as events:
             known = _newest_events(events)
-        markets = home.listed_markets()
         with home.warehouse.reading() as session:
+            # A run that was killed just after its transaction has not listed them.
+            home.list_markets(list(read_markets(session).values()))
+            markets = home.listed_markets()
             ledgers = [builder.ledger_in(session, market.name) for market in (*markets, STUDIES)]
             shown = fingerprint(home, session)
         truths: dict[Place, _Truth] = {}
+        stale = {ledger.scope.market.name: ledger.stale() for ledger in ledgers}
         for ledger in ledgers:
-            stale = ledger.stale()
             truths |= _market_truths(ledger, stale, known)
-            _check_long_histories(instance, ledger, stale)
+            _check_long_histories(instance, ledger, stale[ledger.scope.market.name])
         unknown = [place for place, truth in truths.items() if truth.stored and place not in known]
         for key, partition in unknown:
             instance.report_runless_asset_event(dg.AssetMaterialization(key, partition=partition, metadata=_FOUND))

@@ -14,7 +14,7 @@ import filelock
 from tailwatt import compiled
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN, Market
-from tailwatt.settings.model import Settings, parse_settings
+from tailwatt.settings.model import Settings, for_book, parse_settings
 from tailwatt.settings.template import template
 from tailwatt.warehouse.markets import find_market, read_markets
 from tailwatt.warehouse.store import Warehouse
@@ -95,7 +95,12 @@ class Home:
             raise TailwattError(self.settings_problem)
 
     def settings(self, market: str | None = None) -> Settings:
-        return self._settings.get(market, self._settings[None])
+        listed = next((each for each in self.listed_markets() if each.name == market), None) if market else None
+        return self.settings_of(listed) if listed else self._settings.get(market, self._settings[None])
+
+    def settings_of(self, market: Market) -> Settings:
+        own, followed = (self._settings.get(name, self._settings[None]) for name in (market.name, market.follows))
+        return for_book(own, followed) if market.follows else own
 
     @property
     def markets_in_settings(self) -> set[str]:
@@ -124,7 +129,7 @@ class Home:
         if not listing.exists() or listing.read_text() != text:
             write_atomically(listing, text)
         for market in markets:
-            if not market.simulated:
+            if not market.from_simulator:
                 (self.inbox / market.name).mkdir(exist_ok=True)
 
     def listed_markets(self) -> list[Market]:
@@ -135,7 +140,7 @@ class Home:
         markets = dict(BUILT_IN)
         for row in json.loads(listing.read_text()):
             days = {k: date.fromisoformat(v) for k, v in row.items() if v and k.endswith(("_day", "_start", "_end"))}
-            markets[row["name"]] = Market(**(row | days))
+            markets[row["name"]] = Market(**({"has_load": bool(days)} | row | days))
         return list(markets.values())
 
     def bid_days(self, market: str) -> list[date]:
@@ -151,6 +156,14 @@ class Home:
 
     def is_kept_current(self, market: Market) -> bool:
         """Whether the morning update has anything to do for it. Older data is a study of the past."""
-        return (
-            self.settings(market.name).feed.enabled or market.is_current() or bool(market.simulated and market.last_day)
-        )
+        simulating = market.from_simulator and market.last_day is not None
+        return self.settings_of(market).feed.enabled or market.is_current() or simulating
+
+    def is_bid_for(self, market: Market) -> bool:
+        """A market may hold prices alone, for its books. One that has yet to fetch anything may turn out either way."""
+        return self.is_kept_current(market) and (market.has_load or not market.last_day)
+
+    def family(self, name: str) -> list[Market]:
+        """The listed market, and then its books."""
+        members = [market for market in self.listed_markets() if name in (market.name, market.follows)]
+        return sorted(members, key=lambda market: market.name != name)

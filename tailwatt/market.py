@@ -25,6 +25,14 @@ class Market:
     """The first and last local days with a load or a price."""
     window_start: date | None = None
     window_end: date | None = None
+    follows: str | None = None
+    """For a book, the market whose clock, rules, prices and `forecast` columns it takes."""
+    has_load: bool = False
+
+    @property
+    def from_simulator(self) -> bool:
+        """A book of real load that follows the demo is labelled simulated too, for its prices, but is not this."""
+        return self.simulated and self.name in ("demo", DEMO_BOOK.name)
 
     @property
     def label(self) -> str:
@@ -93,6 +101,8 @@ BUILT_IN = {
     "demo": Market("demo", "America/New_York", simulated=True),
 }
 
+DEMO_BOOK = Market("demo_book", "America/New_York", simulated=True, follows="demo")
+
 # Stands in for the market of work that has none. Its assets are keyed under this name.
 STUDIES = Market("studies", "UTC")
 
@@ -100,9 +110,29 @@ STUDIES = Market("studies", "UTC")
 USUAL_LOCATIONS = {"pjm": ("PJM-RTO", "RTO"), "caiso": ("NP15", "CA ISO-TAC")}
 
 
-def declare(name: str, timezone: str | None, stored: Market | None) -> Market:
-    """The market that `--market` and `--timezone` name, new or known."""
-    known = stored or BUILT_IN.get(name)
+def declare(name: str, timezone: str | None, stored: Mapping[str, Market], follows: str | None = None) -> Market:
+    """The market that `--market`, `--timezone` and `--follows` name, new or known."""
+    markets = BUILT_IN | dict(stored)
+    if follows is None:
+        return _on_clock(name, timezone, markets.get(name))
+    followed, known = markets.get(follows), markets.get(name)
+    if followed is None:
+        others = ", ".join(sorted(each.name for each in markets.values() if not each.follows))
+        raise TailwattError(f"--follows: there is no market {follows!r}. The choices are {others}.")
+    if followed.follows:
+        raise TailwattError(f"--follows: '{follows}' is a book itself. Follow '{followed.follows}', as it does.")
+    if name == follows or name in BUILT_IN or any(each.follows == name for each in markets.values()):
+        raise TailwattError(f"'{name}' is a market that books follow. Give your book a name of its own with --market.")
+    if known and known.follows not in (None, follows):
+        raise TailwattError(
+            f"'{name}' follows '{known.follows}'. Leave out --follows, or use another name for the book."
+        )
+    if (own := timezone or (known and known.timezone)) not in (None, followed.timezone):
+        raise TailwattError(f"A book keeps the clock of the market that it follows: {followed.timezone}, not {own}.")
+    return replace(_on_clock(name, followed.timezone, known), follows=follows, simulated=followed.simulated)
+
+
+def _on_clock(name: str, timezone: str | None, known: Market | None) -> Market:
     if known:
         if timezone not in (None, known.timezone):
             raise TailwattError(
@@ -117,7 +147,10 @@ def declare(name: str, timezone: str | None, stored: Market | None) -> Market:
     if name == STUDIES.name:
         raise TailwattError(f"{name!r} is taken by the assets that belong to no market. Choose another name.")
     if timezone is None:
-        raise TailwattError(f"Market '{name}' is new. Declare it with --timezone, such as America/New_York.")
+        raise TailwattError(
+            f"Market '{name}' is new. For your own load on an ISO's prices, add --follows pjm or --follows caiso. "
+            "For files with their own prices, declare it with --timezone, such as America/New_York."
+        )
     if timezone not in zoneinfo.available_timezones():
         raise TailwattError(f"{timezone!r} is not a time zone. Use an IANA name, such as America/New_York or UTC.")
     return Market(name, timezone)

@@ -1,7 +1,9 @@
 """Building a step's partitions: read, close, compute, then write in one transaction."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 
@@ -72,6 +74,11 @@ class Builder:
         self.progress = progress or (lambda what, done, total: None)
         self.bid_days: dict[str, date] = {}
         """By market, a day that is about to be bid for, so that the forecasts must reach it."""
+        self.morning: dict[str, date] | None = None
+        """In a scheduled update, the day that each market is due to bid for."""
+
+    def reach(self, market: Market, day: date) -> None:
+        self.bid_days |= dict.fromkeys(filter(None, (market.name, market.follows)), day)
 
     def ledger(self, market: str) -> Ledger:
         with self.home.warehouse.reading() as session:
@@ -85,7 +92,9 @@ class Builder:
         horizon = self._horizon(session, market)
         months = months_between(min(raw), max(*raw, month_of(horizon))) if raw else []
         outside = {step: step.outside(self.home, session) for step in steps if step.outside}
-        return Ledger(self.graph, Scope(market, self.home.settings(name), horizon, months), partitions, outside)
+        scope = Scope(market, self.home.settings_of(market), horizon, months)
+        followed = self.ledger_in(session, market.follows) if market.follows else None
+        return Ledger(self.graph, scope, partitions, outside, followed)
 
     def _horizon(self, session: Session, market: Market) -> date:
         """The day after the newest data, or a later one that has a bid, so that the next run keeps its forecast."""
@@ -113,6 +122,24 @@ class Builder:
             self.home.list_markets(list(read_markets(session).values()))
         return market
 
+    def drop_uncovered(self, session: Session, name: str) -> None:
+        """After readings were taken away: drop what was built for months, or for a window, that no longer have data."""
+        ledger = self.ledger_in(session, name)
+        market = ledger.scope.market
+        first, last, start = market.first_day, market.last_day, market.window_start
+        lost_window = bool(start and not (first and last and first <= start <= last + DAY))
+        if lost_window:
+            save_market(session, replace(market, window_start=None, window_end=None))
+        built = defaultdict(list)
+        for asset, key in ledger.partitions:
+            built[asset].append(date.fromisoformat(key) if key else WHOLE)
+        for step in self.graph.steps_of(name):
+            if step.compute:
+                gone = [
+                    m for m in built[step.key(name)] if not ledger.covers(step, m) or (lost_window and step.windowed)
+                ]
+                self._delete(session, step, name, gone)
+
     def _delete(self, session: Session, step: Step, market: str, months: list[date]) -> None:
         if months:
             for table in step.tables:
@@ -125,7 +152,7 @@ class Builder:
         for offset in range(0, len(months), _MONTHS_AT_ONCE):
             self.progress(step.key(market), offset, len(months))
             # Runs launched together take turns at a step, and the later ones find its months already built.
-            with self.home.lock(".".join(step.path(market))):
+            with nullcontext() if self.home.warehouse.is_held else self.home.lock(".".join(step.path(market))):
                 with self.home.warehouse.reading() as session:
                     ledger, chunk = self.ledger_in(session, market), months[offset : offset + _MONTHS_AT_ONCE]
                     covered = [month for month in chunk if ledger.covers(step, month)]
@@ -144,7 +171,6 @@ class Builder:
         return rebuilt
 
     def _read(self, session: Session, ledger: Ledger, step: Step, months: list[date]) -> list[_Inputs]:
-        market = ledger.scope.market.name
         inputs = {month: _Inputs(Context(ledger.scope, month, self.home)) for month in months}
         for need in self.graph.needs[step]:
             if not need.how.read:
@@ -153,11 +179,11 @@ class Builder:
                 continue
             wanted = {month: ledger.months_of(need, month) for month in months}
             span = {"month": sorted(set().union(*wanted.values()))} if need.step.monthly else {}
-            frame = session.read(need.table, need.step.owned(need.table, market) | span)
+            frame = session.read(need.table, need.step.owned(need.table, need.owner(ledger.scope.market)) | span)
             for month, one in inputs.items():
                 own = _of_months(frame, wanted[month]) if span else frame
                 one.frames[need.parameter] = own.reset_index(drop=True)
-                if own.empty and not (need.how.may_be_empty or need.how.optional):
+                if own.empty and not (need.how.may_be_empty or need.how.optional or need.followed):
                     reasons = [built.note for built in ledger.upstream(need, month) if built.note]
                     one.lacking.append(reasons[-1] if reasons else f"There are no {need.step.name} to build on.")
         return list(inputs.values())

@@ -44,19 +44,21 @@ def needs_own_check(graph: Graph, step: Step, calendar: Calendar) -> bool:
     return any(calendar.too_long_to_judge(step, need) for need in graph.parents(step))
 
 
-def step_asset(graph: Graph, step: Step, calendar: Calendar, urgent: bool = False) -> dg.AssetsDefinition:
+def step_asset(
+    graph: Graph, step: Step, calendar: Calendar, partitions: dg.PartitionsDefinition, urgent: bool = False
+) -> dg.AssetsDefinition:
     market = calendar.scope.market
     path = step.path(market.name)
     deps = [
-        dg.AssetDep(need.step.path(market.name), partition_mapping=calendar.mapping(step, need))
-        for need in graph.parents(step)
+        dg.AssetDep(need.path(market), partition_mapping=calendar.mapping(step, need))
+        for need in graph.all_parents(step, market)
     ]
     checks = {check.name: check.description for check in step.checks}
     if needs_own_check(graph, step, calendar):
         checks[UP_TO_DATE] = "Nothing that it reads has changed. It reads too many months for Dagster to compare."
     shared = {
         "deps": deps,
-        "partitions_def": calendar.partitions if step.monthly else None,
+        "partitions_def": partitions if step.monthly else None,
         "code_version": str(step.revision),
     }
 

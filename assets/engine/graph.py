@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from assets.engine.steps import In, Step
-from tailwatt.market import STUDIES
+from tailwatt.market import STUDIES, Market
 from tailwatt.warehouse.schema import Table
 
 
@@ -17,6 +17,14 @@ class Need:
     step: Step
     table: Table
     how: In
+    followed: bool = False
+    """Whether the rows are those of the market that a book follows."""
+
+    def owner(self, market: Market) -> str:
+        return str(market.follows) if self.followed else market.name
+
+    def path(self, market: Market) -> list[str]:
+        return self.step.path(self.owner(market))
 
 
 def steps_in(*modules: ModuleType) -> list[Step]:
@@ -42,15 +50,22 @@ class Graph:
             raise ValueError(f"{step.name}: `ins` names {sorted(unknown)}, and its parameters are {names}")
         needs = []
         for name in names:
-            writer = self._writers.get(f"{step.model}_{name}") or self._writers.get(name)
+            table = name.removeprefix("followed_")
+            writer = self._writers.get(f"{step.model}_{table}") or self._writers.get(table)
             if writer is None:
                 raise ValueError(f"{step.name}: no step writes {name!r}. The choices are {sorted(self._writers)}")
-            needs.append(Need(name, *writer, step.ins.get(name, In())))
+            needs.append(Need(name, *writer, step.ins.get(name, In()), table != name))
         return needs
 
     def parents(self, step: Step) -> list[Need]:
         """One need for each step that it reads, however many of that step's tables it takes."""
-        return list({need.step: need for need in self.needs[step]}.values())
+        return list({need.step: need for need in self.needs[step] if not need.followed}.values())
+
+    def followed_parents(self, step: Step, market: Market) -> list[Need]:
+        return [need for need in self.needs[step] if need.followed and market.follows]
+
+    def all_parents(self, step: Step, market: Market) -> list[Need]:
+        return self.parents(step) + self.followed_parents(step, market)
 
     def steps_of(self, market: str) -> list[Step]:
         return [step for step in self.steps if step.per_market == (market != STUDIES.name)]
@@ -61,7 +76,7 @@ class Graph:
 
         def visit(step: Step) -> None:
             if step not in ordered:
-                for need in self.needs[step]:
+                for need in self.parents(step):
                     visit(need.step)
                 ordered[step] = None
 

@@ -30,6 +30,11 @@ class Ledger:
     partitions: Mapping[tuple[str, str], Partition]
     outside: Mapping[Step, str]
     """Hashes of the inputs that no step writes."""
+    followed: "Ledger | None" = None
+    """For a book, that of the market that it follows."""
+
+    def source(self, need: Need) -> "Ledger":
+        return self.followed if need.followed and self.followed else self
 
     def built(self, step: Step, month: date) -> Partition | None:
         return self.partitions.get((step.key(self.scope.market.name), partition_key(month)))
@@ -52,12 +57,15 @@ class Ledger:
         return [month for month in (self.scope.months if step.monthly else [WHOLE]) if self.built(step, month)]
 
     def months_of(self, need: Need, month: date) -> list[date]:
+        if need.followed and not self.followed:
+            return []
         if not need.step.monthly:
             return [WHOLE]
-        return sorted(set(need.how.months(self.scope, month)) & set(self.scope.months))
+        return sorted(set(need.how.months(self.scope, month)) & set(self.source(need).scope.months))
 
     def upstream(self, need: Need, month: date) -> list[Partition]:
-        return [built for other in self.months_of(need, month) if (built := self.built(need.step, other))]
+        source = self.source(need)
+        return [built for other in self.months_of(need, month) if (built := source.built(need.step, other))]
 
     def input_hash(self, step: Step, month: date) -> str:
         scope = self.scope
@@ -70,7 +78,7 @@ class Ledger:
                 str(min(scope.horizon, month_end(month))) if step.to_horizon else "",
                 [
                     [(built.partition, built.output_hash) for built in self.upstream(need, month) if built.rows]
-                    for need in self.graph.parents(step)
+                    for need in self.graph.all_parents(step, scope.market)
                 ],
             ]
         )
@@ -89,16 +97,24 @@ class Ledger:
                         months[need.step].update(self.months_of(need, month))
         return {step: sorted(months[step]) for step in order if months[step]}
 
+    def needed_of_followed(self, wanted: Wanted) -> Plan:
+        months: dict[Step, set[date]] = {}
+        for step, own in self.needed(wanted).items():
+            for need in self.graph.followed_parents(step, self.scope.market):
+                months.setdefault(need.step, set()).update(*(self.months_of(need, month) for month in own))
+        return {step: sorted(each) for step, each in months.items()}
+
     def plan(self, wanted: Wanted) -> Plan:
         """What is out of date, or would be once the partitions before it in the plan were rebuilt."""
         stale: Plan = {}
+        stale_followed = self.followed.plan(self.needed_of_followed(wanted)) if self.followed else {}
 
         def is_stale(step: Step, month: date) -> bool:
-            return not self.is_current(step, month) or any(
-                not set(stale[need.step]).isdisjoint(self.months_of(need, month))
-                for need in self.graph.parents(step)
-                if stale.get(need.step)
-            )
+            for need in self.graph.all_parents(step, self.scope.market):
+                changing = (stale_followed if need.followed else stale).get(need.step)
+                if changing and not set(changing).isdisjoint(self.months_of(need, month)):
+                    return True
+            return not self.is_current(step, month)
 
         for step, months in self.needed(wanted).items():
             stale[step] = [month for month in months if is_stale(step, month)]

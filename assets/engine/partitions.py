@@ -26,24 +26,32 @@ def _months_apart(earlier: date, later: date) -> int:
     return (later.year - earlier.year) * 12 + later.month - earlier.month
 
 
+def monthly_partitions(family: list[Market], live: bool) -> dg.MonthlyPartitionsDefinition:
+    """One for a market and its books, so that one job can run them all.
+
+    It covers their data. If they are `live`, or that ended lately, it runs on to next month, for tomorrow's bid.
+    """
+    now = today(family[0].timezone)
+    days = [day for market in family for day in (market.first_day, market.last_day) if day] or [now]
+    horizon = max(days) + DAY
+    if live or horizon >= now - FURTHEST_BID:
+        end: dict[str, Any] = {"end_offset": max(_months_apart(now, horizon), 1) + 1}
+    else:
+        end = {"end_date": str(add_months(horizon, 1))}
+    return dg.MonthlyPartitionsDefinition(str(month_of(min(*days, now))), timezone=family[0].timezone, **end)
+
+
 @dataclass(frozen=True)
 class Calendar:
-    """One market's partitions. It is made from the listing of markets, so loading never waits for the warehouse."""
+    """One market's months. It is made from the listing of markets, so loading never waits for the warehouse."""
 
     scope: Scope
-    partitions: dg.MonthlyPartitionsDefinition
 
     @classmethod
     def of(cls, market: Market, settings: Settings) -> "Calendar":
-        """Covers the data. Unless that ended long ago, it runs on to next month, for tomorrow's bid."""
         now = today(market.timezone)
         first, horizon = min(market.first_day or now, now), (market.last_day or now) + DAY
-        if horizon < now - FURTHEST_BID and not (settings.feed.enabled or market.simulated):
-            end: dict[str, Any] = {"end_date": str(add_months(horizon, 1))}
-        else:
-            end = {"end_offset": max(_months_apart(now, horizon), 1) + 1}
-        partitions = dg.MonthlyPartitionsDefinition(str(month_of(first)), timezone=market.timezone, **end)
-        return cls(Scope(market, settings, horizon, months_between(month_of(first), horizon)), partitions)
+        return cls(Scope(market, settings, horizon, months_between(month_of(first), horizon)))
 
     def months_read(self, need: Need) -> list[date]:
         """By a step that has no months of its own."""

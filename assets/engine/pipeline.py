@@ -33,6 +33,9 @@ class Pipeline:
         if any(step.windowed for step in order) and ledger.scope.market.first_day:
             self.builder.set_window(market)
             ledger = self.builder.ledger(market)
+        if ledger.followed and (theirs := ledger.followed.plan(ledger.needed_of_followed(wanted))):
+            self.update(ledger.followed.scope.market.name, theirs)
+            ledger = self.builder.ledger(market)
         plan = ledger.plan(wanted)
         for step in order:
             forced = wanted.get(step, []) if force else []

@@ -115,7 +115,8 @@ def step(*tables: Table, group: str, **options: Any) -> Callable[[Compute], Step
     """Declare a step. `options` are the other fields of `Step`, and the function's docstring describes it.
 
     Each parameter names a table to read: that of the step's own model or of none, or, as in `paper_features`, of
-    another. A parameter named `context` is given a `Context`.
+    another. With `followed_` before it, the rows are those of the market that a book follows, and there are none for
+    other markets. A parameter named `context` is given a `Context`.
     """
     return lambda compute: Step(tables, group, compute, **options)
 

@@ -1,8 +1,10 @@
 """Raw readings as hours, and how complete they are."""
 
 import pandas as pd
+from tailwatt.screening.marks import screen
+from tailwatt.screening.words import in_words
 
-from assets.engine.months import Scope, all_months
+from assets.engine.months import Scope, all_months, trailing
 from assets.engine.steps import Context, In, Step, Verdict, check, step
 from tailwatt.errors import Unavailable
 from tailwatt.market import late_series
@@ -16,25 +18,55 @@ RAW = tuple(
 METERS = Step((tables.METER_HOURS,), "ingest")
 
 
+@check("screening")
+def _nothing_marked(marks: pd.DataFrame, scope: Scope) -> Verdict:
+    """Screening has marked no load in these months."""
+    return marks.empty, f"{len(marks):,} hours of load are not used. " + " ".join(
+        in_words(marks, scope.market.timezone, 3)
+    )
+
+
+@step(
+    tables.SUSPECT_HOURS,
+    group="ingest",
+    monthly=True,
+    ins={"raw_load": In(trailing(12), may_be_empty=True)},
+    settings=("markets", "screening"),
+    checks=(_nothing_marked,),
+)
+def suspect_hours(raw_load: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Spikes, dropouts, stuck values, zeros that mean missing and changes of unit, as each deadline saw them."""
+    if raw_load.empty:
+        raise Unavailable("")
+    load = hourly.to_hours(raw_load, context.timezone).set_index("interval_start")["load_mw"]
+    return screen(load, context.month, context.scope.knowledge, context.settings.screening)
+
+
 @step(
     tables.MARKET_HOURS,
     group="ingest",
     monthly=True,
-    ins={raw.name: In(may_be_empty=True) for raw in RAW},
-    headline=lambda rows: rows[hourly.OBSERVED].mean().add_prefix("mean ").to_dict(),
+    ins={name: In(may_be_empty=True) for name in (*(raw.name for raw in RAW), "suspect_hours")},
+    headline=lambda rows: hourly.sound(rows)[hourly.OBSERVED].mean().add_prefix("mean ").to_dict(),
+    revision=2,
 )
 def market_hours(
     raw_load: pd.DataFrame,
     raw_da_prices: pd.DataFrame,
     raw_rt_prices: pd.DataFrame,
     raw_inputs: pd.DataFrame,
+    suspect_hours: pd.DataFrame,
+    followed_market_hours: pd.DataFrame,
     context: Context,
 ) -> pd.DataFrame:
     """The mean of each fully reported hour, with every series side by side."""
-    readings = pd.concat([raw_load, raw_da_prices, raw_rt_prices, raw_inputs])
-    if readings.empty:
+    hours = hourly.to_hours(pd.concat([raw_load, raw_da_prices, raw_rt_prices, raw_inputs]), context.timezone)
+    if context.market.follows:
+        hours = hourly.beside_followed(hours, followed_market_hours)
+    if hours.empty:
         raise Unavailable("")
-    return hourly.to_hours(readings, context.timezone)
+    reasons = suspect_hours.set_index("interval_start")["reason"]
+    return hours.assign(load_suspect=reasons.reindex(hours["interval_start"]).array)
 
 
 @check("freshness")
@@ -58,7 +90,7 @@ def _no_gaps(quality: pd.DataFrame, scope: Scope) -> Verdict:
 
 @check("plausibility")
 def _plausible(quality: pd.DataFrame, scope: Scope) -> Verdict:
-    """Prices and temperatures are in range, and load is near its usual level."""
+    """Prices and temperatures are in range, and screening has marked no load."""
     found = [
         f"{row.series} is hard to believe in {row.implausible_hours:,} hours, "
         f"first at {row.first_implausible_hour:%Y-%m-%d %H:%M} UTC"
@@ -73,6 +105,7 @@ def _plausible(quality: pd.DataFrame, scope: Scope) -> Verdict:
     ins={"market_hours": In(all_months)},
     headline=lambda rows: {"missing hours": rows["missing_hours"].sum()},
     checks=(_fresh, _no_gaps, _plausible),
+    revision=2,
 )
 def data_quality(market_hours: pd.DataFrame) -> pd.DataFrame:
     """The extent and the gaps of each series."""

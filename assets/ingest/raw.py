@@ -1,6 +1,9 @@
 """The assets through which all readings enter: files, ISO services and the simulator alike."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
+from typing import TypeVar
 
 import dagster as dg
 
@@ -14,17 +17,22 @@ from assets.ingest import feed
 from assets.ingest.hours import METERS, RAW
 from tailwatt import alerts
 from tailwatt.days import DAY, add_months, today
+from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.sources.demo import simulate
 from tailwatt.sources.households import simulate_households
+from tailwatt.sources.readings import DA_PRICE, RT_PRICE
 from tailwatt.warehouse.delivery import Delivery, store_delivery
-from tailwatt.warehouse.markets import read_markets
+from tailwatt.warehouse.markets import read_markets, save_market, settle_market
 from tailwatt.warehouse.meters import MeterFile
 from tailwatt.warehouse.readings import mark_fetched
+from tailwatt.warehouse.session import Session
+from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_RT_PRICES
 
 DEMO_MONTHS, DEMO_STREETS = 18, 4
 SOURCES = (*RAW, METERS)
 _FETCHED = "fetched"
+Result = TypeVar("Result")
 
 
 class Days(dg.Config):
@@ -37,7 +45,7 @@ class Days(dg.Config):
 
 
 def source_path(market: Market) -> list[str]:
-    return [market.name, "simulator" if market.simulated else "raw_files"]
+    return [market.name, "simulator" if market.from_simulator else "raw_files"]
 
 
 def _store(
@@ -46,6 +54,7 @@ def _store(
     with builder.home.warehouse.writing() as session:
         store_delivery(session, market, delivery)
         mark_fetched(session, market.name, series, final or [])
+        settle_market(session, market.name)
         builder.home.list_markets(list(read_markets(session).values()))
 
 
@@ -63,7 +72,7 @@ def _ask_source(builder: Builder, name: str, days: Days) -> Delivery:
     first, last = (date.fromisoformat(day) if day else None for day in (days.first_day, days.last_day))
     ledger, whole = builder.ledger(name), Delivery()
     market = ledger.scope.market
-    if market.simulated:
+    if market.from_simulator:
         whole = _simulated(market, first, last, with_meters=not last and not ledger.built_months(METERS))
         _store(builder, market, whole)
     elif ledger.scope.settings.feed.enabled:
@@ -83,7 +92,7 @@ def _metadata(builder: Builder, market: Market) -> dict[Step, Metadata]:
     for step in SOURCES:
         rows = sum(built.rows for month in ledger.built_months(step) if (built := ledger.built(step, month)))
         own: Metadata = {"meter months" if step is METERS else "dagster/row_count": rows}
-        if not market.simulated and not ledger.scope.settings.feed.enabled:
+        if not market.from_simulator and not ledger.scope.settings.feed.enabled:
             own["source"] = f"The market has no feed. Add files with: tailwatt import --market {market.name} FILE..."
         found[step] = own
     return found
@@ -99,10 +108,46 @@ def _announce(pipeline: Pipeline, market: Market) -> None:
     refresh(pipeline, market.name, ["ingest"])
 
 
+def change(pipeline: Pipeline, name: str, edit: Callable[[Session], Result]) -> Result:
+    """Edit a market's readings and remake its hours, and its books', in one transaction. `edit` may delete it."""
+    builder = pipeline.builder
+    with builder.home.warehouse.holding():
+        with builder.home.warehouse.writing() as session:
+            result = edit(session)
+            for market in sorted(read_markets(session).values(), key=lambda market: market.name != name):
+                if name in (market.name, market.follows):
+                    settle_market(session, market.name)
+                    builder.drop_uncovered(session, market.name)
+                    if market.name == name:
+                        _announce(pipeline, market)
+                    else:
+                        refresh(pipeline, market.name, ["ingest"])
+        builder.home.list_markets(list(read_markets(session).values()))
+    return result
+
+
+def _become_book(session: Session, book: Market) -> None:
+    """A market that was stored before can become one, unless it holds prices."""
+    stored = read_markets(session)
+    if book.name in stored and not stored[book.name].follows:
+        for table, series in ((RAW_DA_PRICES, DA_PRICE), (RAW_RT_PRICES, RT_PRICE)):
+            if session.counts(table, {"market": book.name}, by_month=False):
+                raise TailwattError(
+                    f"'{book.name}' holds prices of its own, and a book takes them from '{book.follows}'. Use "
+                    f"another name, or first run: tailwatt remove --market {book.name} --series {series}"
+                )
+        save_market(session, replace(stored[book.name], follows=book.follows, simulated=book.simulated))
+
+
 def deliver(pipeline: Pipeline, market: Market, delivery: Delivery) -> None:
-    """Store files that have been read, in one transaction, and make hours of them."""
-    _store(pipeline.builder, market, delivery)
-    _announce(pipeline, market)
+    """Store files that have been read, and make hours of them."""
+
+    def edit(session: Session) -> None:
+        if market.follows:
+            _become_book(session, market)
+        store_delivery(session, market, delivery)
+
+    change(pipeline, market.name, edit)
 
 
 def fetch(pipeline: Pipeline, market: Market, days: Days) -> Delivery:
@@ -116,7 +161,7 @@ def fetch(pipeline: Pipeline, market: Market, days: Days) -> Delivery:
 def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     source = dg.AssetSpec(
         source_path(market),
-        description="The seeded simulator." if market.simulated else "Imported files and the ISO's service.",
+        description="The seeded simulator." if market.from_simulator else "Imported files and the ISO's service.",
         group_name=f"{market.name}/ingest",
     )
     checked = RAW[0].path(market.name)

@@ -41,8 +41,9 @@ def _caveats(builder: Builder, session: Session, market: Market, day: date) -> l
 
 def _issue(pipeline: Pipeline, name: str, day: date) -> Metadata:
     builder, month = pipeline.builder, month_of(day)
-    builder.ledger(name).scope.market.check_bid_day(day)
-    builder.bid_days[name] = day
+    market = pipeline.home.market(name)
+    market.check_bid_day(day)
+    builder.reach(market, day)
     pipeline.update(name, {step: [month] for step in NEEDS})
     with builder.home.warehouse.writing() as session:
         ledger = builder.ledger_in(session, name)
@@ -90,7 +91,10 @@ def issued_bids_asset(market: Market) -> dg.AssetsDefinition:
     )
     def issue(context: dg.AssetExecutionContext, config: DeliveryDay) -> dg.MaterializeResult:
         pipeline = pipeline_of(context)
-        due = pipeline.builder.bid_days.get(name)
+        morning = pipeline.builder.morning
+        due = morning and morning.get(name)
+        if morning is not None and not due:
+            return dg.MaterializeResult(metadata={"steps": 0, "left out": "It has no load from the last two weeks."})
         try:
             day = date.fromisoformat(config.day) if config.day else due
             metadata = _issue(pipeline, name, day or pipeline.builder.ledger(name).scope.market.next_bid_day)

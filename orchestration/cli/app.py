@@ -60,10 +60,14 @@ def demo(home: HomeOption = None) -> None:
 
 @app.command("import")
 def import_(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Files or folders. Each file is recognised by its content.")
-    ],
     market: MarketOption,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Files or folders. Each file is recognised by its content."),
+    ] = None,
+    follows: Annotated[
+        str | None, typer.Option(metavar="MARKET", help="Declares a book: your own load, on that market's prices.")
+    ] = None,
     timezone: Annotated[
         str | None, typer.Option(metavar="TZ", help="Declares a new market, as in America/Chicago.")
     ] = None,
@@ -86,7 +90,7 @@ def import_(
         "decimal": decimal,
         "date_order": date_order and date_order.value,
     }
-    data.import_files(_home(home), market, timezone, files, **flags)
+    data.import_files(_home(home), market, timezone, follows, files or [], **flags)
 
 
 @app.command()

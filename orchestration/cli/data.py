@@ -7,13 +7,18 @@ from typing import Any
 from orchestration.cli.options import check_order
 from orchestration.cli.terminal import progress_bar, say
 from orchestration.importing import read_files
+from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.market import declare
 from tailwatt.warehouse.delivery import Delivery
 
 
-def import_files(home: Home, name: str, timezone: str | None, files: list[Path], **flags: Any) -> None:
-    market = declare(name, timezone, home.stored_markets().get(name))
+def import_files(
+    home: Home, name: str, timezone: str | None, follows: str | None, files: list[Path], **flags: Any
+) -> None:
+    market = declare(name, timezone, home.stored_markets(), follows)
+    if not files and not follows:
+        raise TailwattError("Name the files or folders to import.")
     with progress_bar() as progress:
         delivery = read_files(market, files, progress, **flags)
     # Dagster and the models are loaded only now, so that a bad file is refused at once.
@@ -34,7 +39,7 @@ def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
 
     check_order(start, end)
     market = home.market(name)
-    if not market.simulated:
+    if not market.from_simulator:
         feed.check_feed(home, market)
 
     def work(pipeline: Pipeline) -> Delivery:

@@ -3,7 +3,7 @@
 from datetime import time
 from typing import Annotated, Any
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from tailwatt.settings.section import Section
 
@@ -53,3 +53,12 @@ class MarketSettings(Section):
         if country != "none" and country not in holidays.list_supported_countries():
             raise ValueError(f'{country!r} is not a country code, such as "US" or "GB", nor "none"')
         return country
+
+
+class BookSettings(Section):
+    """Where a book's load comes from. A book with meters and no load of its own takes their sum."""
+
+    meters_of: str = ""
+    """Sum the meters of this market instead of the book's own."""
+    segment: PositiveInt | None = Field(default=None, examples=[1])
+    """Sum only the meters in this one of that market's segments."""

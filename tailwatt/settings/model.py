@@ -16,7 +16,7 @@ from tailwatt.settings.forecast import (
     SweepSettings,
 )
 from tailwatt.settings.hedging import HedgingSettings
-from tailwatt.settings.markets import FEED_DELAYS, PRESETS, MarketSettings
+from tailwatt.settings.markets import FEED_DELAYS, PRESETS, BookSettings, MarketSettings
 from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
 from tailwatt.settings.retail import RetailSettings
 from tailwatt.settings.section import Section
@@ -38,6 +38,7 @@ class Settings(Section):
 
     operation: OperationSettings = OperationSettings()
     markets: MarketSettings = MarketSettings()
+    book: BookSettings = BookSettings()
     feed: FeedSettings = FeedSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     operational: OperationalSettings = OperationalSettings()
@@ -94,6 +95,14 @@ def _validated(document: dict[str, Any], market: str | None, file: str) -> Setti
         if first["type"] not in ("value_error", "missing") and place[-1:] != ["webhook_url"]:
             cause += f", not {first['input']!r}"
         raise TailwattError(f"{file}, {'.'.join(place) or 'top level'}: {cause}") from None
+
+
+def for_book(own: Settings, followed: Settings) -> Settings:
+    """A book takes its market's rules, unless it sets them. How late its load comes is its own affair."""
+    given = own.markets.model_dump(exclude_unset=True)
+    rules = followed.markets.model_dump(exclude={"load_delay_hours"}) | given
+    schedule = followed.schedule.model_copy(update={"enabled": followed.schedule.enabled and own.schedule.enabled})
+    return own.model_copy(update={"markets": MarketSettings(**rules), "feed": FeedSettings(), "schedule": schedule})
 
 
 def parse_settings(content: bytes, file: str) -> dict[str | None, Settings]:

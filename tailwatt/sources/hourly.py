@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.days import HOUR, hour_starts
-from tailwatt.frames import pack
+from tailwatt.frames import pack, unpack
 from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE
 
 OBSERVED = [LOAD, DA_PRICE, RT_PRICE, TEMPERATURE]
@@ -29,27 +29,44 @@ def to_hours(readings: pd.DataFrame, timezone: str) -> pd.DataFrame:
     return wide.reindex(columns=OBSERVED).assign(forecast_inputs=others).reset_index()
 
 
-def _implausible(values: pd.Series) -> pd.Series:
-    if values.name in _BELIEVABLE:
-        return ~values.between(*_BELIEVABLE[values.name])
-    ratio = values / values.rolling(24 * 28, center=True, min_periods=1).median()
-    return ~ratio.between(1 / 3, 3)
+def sound(market_hours: pd.DataFrame) -> pd.DataFrame:
+    """The hours as models see them: a load that screening has marked is missing."""
+    return market_hours.assign(load_mw=market_hours[LOAD].where(market_hours["load_suspect"].isna()))
+
+
+def beside_followed(own: pd.DataFrame, followed: pd.DataFrame) -> pd.DataFrame:
+    """A book's hours: its load, beside the prices and inputs of the market that it follows.
+
+    Its own `forecast` columns take a prefix, since a forecast of its load is not a forecast of that market's.
+    """
+    own, followed = (hours.set_index("interval_start") for hours in (own, followed))
+    hours = followed[[DA_PRICE, RT_PRICE]].reindex(own.index.union(followed.index))
+    inputs = [unpack(followed["forecast_inputs"]), unpack(own["forecast_inputs"]).add_prefix("own_")]
+    columns = {
+        LOAD: own[LOAD],
+        TEMPERATURE: own[TEMPERATURE].combine_first(followed[TEMPERATURE]),
+        "forecast_inputs": pack(pd.concat([frame.reindex(hours.index) for frame in inputs], axis=1)),
+    }
+    return hours.assign(**columns).reset_index()
 
 
 def data_quality(hours: pd.DataFrame) -> pd.DataFrame:
     """One row per observed series that has any data."""
-    rows = []
+    rows, hours = [], hours.set_index("interval_start")
     for series in OBSERVED:
-        values = hours.set_index("interval_start")[series].dropna()
+        values = hours[series].dropna()
         if values.empty:
             continue
         gaps = np.append((values.index[1:] - values.index[:-1]) // HOUR - 1, 0)
-        odd = values.index[_implausible(values)]
+        if series == LOAD:
+            odd = hours.index[hours["load_suspect"].notna()]
+        else:
+            odd = values.index[~values.between(*_BELIEVABLE[series])]
         rows.append(
             {
                 "series": series,
                 "hours": len(values),
-                "mean": values.mean(),
+                "mean": (values.drop(odd) if series == LOAD else values).mean(),
                 "first_hour": values.index[0],
                 "last_hour": values.index[-1],
                 "missing_hours": gaps.sum(),

@@ -1,6 +1,6 @@
 """The stored markets."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import date
 
 from tailwatt.errors import TailwattError
@@ -18,7 +18,7 @@ def find_market(session: Session, name: str) -> Market:
     if name not in markets:
         raise TailwattError(
             f"There is no market {name!r}; the markets are {', '.join(sorted(markets))}. "
-            "A new one is declared by importing files with --timezone."
+            "A new one is declared by importing files with --follows or --timezone."
         )
     return markets[name]
 
@@ -30,5 +30,36 @@ def save_market(session: Session, market: Market) -> None:
 
 
 def newest_bid_day(session: Session, market: str, until: date) -> date | None:
-    query = "SELECT max(delivery_day) FROM issued_bids WHERE market = ? AND delivery_day <= ?"
+    """Of the market, or of a book that follows it."""
+    query = """SELECT max(delivery_day) FROM issued_bids
+        WHERE (market = $1 OR market IN (SELECT market FROM markets WHERE follows = $1)) AND delivery_day <= $2"""
     return session.connection.execute(query, [market, until]).fetchall()[0][0]
+
+
+def settle_market(session: Session, name: str) -> None:
+    """Make a stored market's days and locations agree with its readings."""
+    if not (market := read_markets(session).get(name)):
+        return
+    run, given = session.connection.execute, {"market": name}
+
+    def location(tables: str, held: str | None) -> str | None:
+        query = f"""SELECT location FROM ({tables}) WHERE market = $market AND location <> ''
+            GROUP BY 1 ORDER BY location IS NOT DISTINCT FROM $held DESC, max(interval_start) DESC LIMIT 1"""
+        return next((found for (found,) in run(query, given | {"held": held}).fetchall()), None)
+
+    load, prices = "FROM raw_load", "FROM raw_da_prices UNION ALL FROM raw_rt_prices"
+    [(first, last, has_load)] = run(
+        f"""SELECT (min(interval_start) AT TIME ZONE $zone)::DATE, (max(interval_start) AT TIME ZONE $zone)::DATE,
+            count(*) FILTER (series = 'load_mw') > 0 FROM ({load} UNION ALL {prices}) WHERE market = $market""",
+        given | {"zone": market.timezone},
+    ).fetchall()
+    settled = replace(
+        market,
+        first_day=first,
+        last_day=last,
+        has_load=has_load,
+        load_location=location(load, market.load_location),
+        price_location=location(prices, market.price_location),
+    )
+    if settled != market:
+        save_market(session, settled)

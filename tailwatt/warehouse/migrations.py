@@ -7,8 +7,13 @@ import duckdb
 from tailwatt.errors import TailwattError
 from tailwatt.warehouse.tables import TABLES
 
-# MIGRATIONS[n] takes a warehouse from format n + 1 to n + 2. A new table needs only an empty step.
-MIGRATIONS: list[Callable[[duckdb.DuckDBPyConnection], object]] = []
+
+def _to_format_2(connection: duckdb.DuckDBPyConnection) -> None:
+    connection.execute("UPDATE markets SET has_load = market IN (SELECT market FROM raw_load)")
+
+
+# MIGRATIONS[n] takes the rows from format n + 1 to n + 2. New tables and columns are added before it, empty.
+MIGRATIONS: list[Callable[[duckdb.DuckDBPyConnection], object]] = [_to_format_2]
 
 
 def current_version() -> int:
@@ -31,9 +36,13 @@ def stored_version(connection: duckdb.DuckDBPyConnection) -> int:
 def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
     """Bring a warehouse at `version` up to date, all or nothing. An empty file counts as current."""
     connection.begin()
-    for step in MIGRATIONS[version - 1 :]:
-        step(connection)
     for table in TABLES:
         connection.execute(table.ddl)
+        held = connection.sql(f"FROM {table.name} LIMIT 0").columns
+        for column in table.columns:
+            if column.name not in held:
+                connection.execute(f'ALTER TABLE {table.name} ADD COLUMN "{column.name}" {column.type}')
+    for step in MIGRATIONS[version - 1 :]:
+        step(connection)
     connection.execute("CREATE OR REPLACE TABLE format_version AS SELECT ?::INTEGER AS version", [current_version()])
     connection.commit()

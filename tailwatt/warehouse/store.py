@@ -1,9 +1,10 @@
 """The DuckDB file: short connections under a file lock, and writes that happen whole or not at all."""
 
 import re
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -21,26 +22,68 @@ def is_disk_full(error: BaseException) -> bool:
     return bool(re.search("No space left|disk is full|Disk quota|File too large", str(error)))
 
 
+class _Hold(threading.local):
+    session: Session | None = None
+    in_transaction = False
+
+
 class Warehouse:
     def __init__(self, path: Path, lock_wait_seconds: float = 60.0) -> None:
         self.path = path
         self.lock_wait_seconds = lock_wait_seconds
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_engine"}
+        return {name: value for name, value in vars(self).items() if name not in ("_engine", "_hold")}
+
+    @cached_property
+    def _hold(self) -> _Hold:
+        return _Hold()
+
+    @property
+    def is_held(self) -> bool:
+        """Whether this thread has the warehouse to itself just now."""
+        return self._hold.session is not None
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
+        if self._hold.session:
+            yield self._hold.session
+            return
         with self._open(read_only=True) as connection:
             yield Session(connection)
 
     @contextmanager
-    def writing(self) -> Iterator[Session]:
-        """One transaction. Closing the connection after an exception rolls it back."""
+    def holding(self) -> Iterator[Session]:
+        """Keep the file open for several reads and transactions. Closing it costs more than a small one does."""
+        if self._hold.session:
+            yield self._hold.session
+            return
         with self._open(read_only=False) as connection:
-            connection.begin()
-            yield Session(connection)
-            connection.commit()
+            self._hold.session = Session(connection)
+            try:
+                yield self._hold.session
+            finally:
+                self._hold.session = None
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        """One transaction. Reads and writes inside it are part of it."""
+        with self.holding() as session:
+            if self._hold.in_transaction:
+                yield session
+                return
+            session.connection.begin()
+            self._hold.in_transaction = True
+            try:
+                yield session
+                session.connection.commit()
+            except BaseException:
+                # A commit that failed has rolled back already.
+                with suppress(duckdb.Error):
+                    session.connection.rollback()
+                raise
+            finally:
+                self._hold.in_transaction = False
 
     @contextmanager
     def _open(self, read_only: bool) -> Iterator[duckdb.DuckDBPyConnection]:

@@ -28,6 +28,8 @@ MARKETS = table(
         day("last_day", "Last local day with a load or price"),
         day("window_start", "First day of the evaluation window"),
         day("window_end", "Last day of the evaluation window, if it has one"),
+        text("follows", "For a book, the market whose prices and rules it takes"),
+        flag("has_load", "True if it holds any load"),
     ],
 )
 
@@ -78,6 +80,18 @@ FETCHED_DAYS = table(
     [],
 )
 
+SUSPECT_HOURS = table(
+    "suspect_hours",
+    "One hour whose load screening has marked, so that no model uses it.",
+    [MARKET, INTERVAL_START],
+    [
+        number("load_mw", "As reported"),
+        number("expected_mw", "What the hours before it suggested"),
+        text("reason", "Why it is marked"),
+        MONTH,
+    ],
+)
+
 MARKET_HOURS = table(
     "market_hours",
     "One hour with any data. A value is null unless the whole hour was reported.",
@@ -89,6 +103,7 @@ MARKET_HOURS = table(
         number("temperature_c", "Observed temperature"),
         Column("forecast_inputs", "MAP(VARCHAR, DOUBLE)", "The `forecast` columns, such as `load_forecast_mw`"),
         MONTH,
+        text("load_suspect", "Why the hour's load is not used, or null. `load_mw` stays as reported"),
     ],
 )
 
@@ -118,7 +133,7 @@ DATA_QUALITY = table(
     [MARKET, text("series", "The column of `market_hours`")],
     [
         count("hours", "Hours with a value"),
-        number("mean", "Mean value"),
+        number("mean", "Mean value, without the loads that screening has marked"),
         Column("first_hour", "TIMESTAMPTZ", "Start of the first hour"),
         Column("last_hour", "TIMESTAMPTZ", "Start of the last hour"),
         count("missing_hours", "Hours between those with no value"),
