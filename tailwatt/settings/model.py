@@ -19,6 +19,7 @@ from tailwatt.settings.hedging import HedgingSettings
 from tailwatt.settings.markets import FEED_DELAYS, PRESETS, BookSettings, MarketSettings
 from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
 from tailwatt.settings.retail import RetailSettings
+from tailwatt.settings.screening import ScreeningSettings
 from tailwatt.settings.section import Section
 
 
@@ -41,6 +42,7 @@ class Settings(Section):
     book: BookSettings = BookSettings()
     feed: FeedSettings = FeedSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    screening: ScreeningSettings = ScreeningSettings()
     operational: OperationalSettings = OperationalSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     bid: BidSettings = BidSettings()

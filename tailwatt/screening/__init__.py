@@ -1,0 +1,1 @@
+"""Which readings of load are faults of the data, and not load."""
