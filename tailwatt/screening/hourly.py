@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tailwatt.screening import reasons
+from tailwatt.screening.erratic import Record
 from tailwatt.screening.habits import Habits, habits_of
 from tailwatt.screening.readings import Readings
 from tailwatt.screening.units import UNIT_FACTOR, Units
@@ -16,7 +17,7 @@ GROSS_RISE, GROSS_FALL = 0.42, 0.38
 """Shares of the expected load. A book can gain 30% overnight, and load shed can take 35%."""
 GROSS_NOISE, BRIEF_NOISE = 5.0, 4.0
 """A step must also be this many times the load's own noise."""
-BRIEF_SHARE = 0.18
+BRIEF_SHARE = 0.16
 """Enough for an excursion that is seen to return."""
 BRIEF_RISE_HOURS, BRIEF_FALL_HOURS = 3, 1
 """A longer fall may be load shed."""
@@ -31,6 +32,10 @@ GAP_WIDENING = 0.02
 STUCK_CHANCE = 1e-5
 """A run of equal readings is stuck if it is less likely than this."""
 FEWEST_REPEATS = 2
+FLAT_CHANCE = 0.75
+"""A load that repeats itself more often than this is flat by nature."""
+FEWEST_ZEROS = 3
+"""A run this long is false if it reaches an hour at which the load is never near zero."""
 FAR_FROM_ZERO = 0.2
 """As a share of the load's size."""
 
@@ -50,6 +55,7 @@ class Walk:
         self._sound = self._reported.copy()
         self._last: int | None = None
         self._episode: list[int] = []
+        self._record = Record(readings, ~(units.wrong | readings.distrusted))
         self._habits: Habits
 
     def judge(self, block: slice) -> None:
@@ -102,27 +108,37 @@ class Walk:
         if self._readings.distrusted[at]:
             return reasons.SET_ASIDE
         if self._units.wrong[at]:
-            alone = not self._units.wrong[max(at - 1, 0) : min(at + 2, stop)].sum() > 1
+            alone = self._units.wrong[max(at - 1, 0) : min(at + 2, stop)].sum() == 1
             return reasons.SPIKE if alone and self._load[at] > self._units.size_mw[at] else reasons.WRONG_UNIT
         if self._load[at] == 0:
-            return reasons.ZERO if self._is_false_zero(at) else None
+            return reasons.ZERO if self._is_false_zero(at, stop) else None
         if not self._episode and self._is_stuck(at, stop):
             return reasons.STUCK
         return self._jump(at, stop)
 
-    def _is_false_zero(self, at: int) -> bool:
+    def _is_false_zero(self, at: int, stop: int) -> bool:
         habits, day = self._habits, self._readings.day[at]
         earlier = self._reported[max(day - HABIT_DAYS, 0) : day]
         working = earlier[(np.abs(earlier) > 0).any(axis=1)]
         if (working[:, self._hour[at]] == 0).sum() >= max(3, len(working) / 2):
             return False  # This load shuts down at this hour of most days.
         far = FAR_FROM_ZERO * habits.size_mw
-        if self.reason.get(at - 1) == reasons.ZERO or habits.nearest_zero_mw > far:
+        never_near = min(habits.nearest_zero_mw) > far and min(habits.profile_mw) > 0
+        if never_near or self.reason.get(at - 1) == reasons.ZERO:
+            return True
+        hours = self._hour[at : self._end_of_ties(at, stop)]
+        if len(hours) >= FEWEST_ZEROS and max(habits.nearest_zero_mw[hour] for hour in hours) > 2 * far:
             return True
         if self._last is None:
             return False
         distance = min(abs(self._expected(at)), abs(self._load[self._last]))
         return distance > max(2 * far, BRIEF_NOISE / 2 * habits.noise_mw[self._hour[at]])
+
+    def _end_of_ties(self, at: int, stop: int) -> int:
+        end = at + 1
+        while end < stop and self._load[end] == self._load[at]:
+            end += 1
+        return end
 
     def _is_stuck(self, at: int, stop: int) -> bool:
         load = self._load
@@ -130,13 +146,11 @@ class Walk:
             return False
         if self.reason.get(at - 1) == reasons.STUCK:
             return True
-        first = last = at
+        first = at
         while first > max(at - NEW_LEVEL_HOURS, 0) and load[first - 1] == load[at]:
             first -= 1
-        while last + 1 < stop and load[last + 1] == load[at]:
-            last += 1
-        chances = [self._habits.tie_chance[hour] for hour in self._hour[first + 1 : last + 1]]
-        return len(chances) >= FEWEST_REPEATS and math.prod(chances) < STUCK_CHANCE and min(chances) < 0.75
+        chances = [self._habits.tie_chance[hour] for hour in self._hour[first + 1 : self._end_of_ties(at, stop)]]
+        return len(chances) >= FEWEST_REPEATS and math.prod(chances) < STUCK_CHANCE and min(chances) < FLAT_CHANCE
 
     def _jump(self, at: int, stop: int) -> str | None:
         habits, load, expected = self._habits, self._load[at], self._expected(at)
@@ -147,6 +161,11 @@ class Walk:
         if self._episode and self._goes_on(at, off, gross):
             return self._extend_episode(at, reason)
         if abs(off) < max(BRIEF_SHARE * base, BRIEF_NOISE * noise):
+            return None
+        day, hour = self._readings.day[at], self._hour[at]
+        if self._record.excuses(load, day, hour):
+            return None
+        if self._follows(at) and self._record.has_precedents(load - self._load[at - 1], day, hour):
             return None
         age = math.inf if self._last is None else self._elapsed[at] - self._elapsed[self._last]
         surprise = self._surprise(at, off) if age == 1 else abs(off) / min(2, 1 + GAP_WIDENING * age)
@@ -197,6 +216,6 @@ class Walk:
                 self._accept(position)
             self._habits = habits_of(self._recent_days(self._readings.day[at]))
             return None
-        if 0 < self._load[at] < self._habits.nearest_zero_mw / UNIT_FACTOR:
+        if 0 < self._load[at] < min(self._habits.nearest_zero_mw) / UNIT_FACTOR:
             return reasons.WRONG_UNIT
         return reason

@@ -5,11 +5,12 @@ depends on anything that a bid using it could not have known.
 """
 
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from tailwatt.days import day_start
+from tailwatt.days import day_start, month_of, today
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.screening import reasons
 from tailwatt.screening.hourly import Walk
@@ -30,7 +31,9 @@ def _walk(readings: Readings, first: int) -> Walk:
     walk = Walk(readings, units)
     for block in readings.blocks:
         if block.stop > start:
-            walk.judge(block)
+            switches = [at for at in units.switches if block.start < at < block.stop]
+            for edges in pairwise([block.start, *switches, block.stop]):
+                walk.judge(slice(*edges))
     return walk
 
 
@@ -56,3 +59,16 @@ def screen(load: pd.Series, month: date, knowledge: Knowledge, settings: Screeni
             "reason": pd.array([reason[at] for at in marked], dtype="str"),
         }
     )
+
+
+def unit_since(load: pd.Series, knowledge: Knowledge, settings: ScreeningSettings) -> pd.Timestamp | None:
+    """When the unit now accepted took over from another, if it ever did. Give only the load that is known.
+
+    A history that opens in the wrong unit has nothing to be compared with, so those hours are never marked. A fit
+    should leave out everything before this instant.
+    """
+    if load.empty or not settings.enabled:
+        return None
+    readings = readings_through(load, month_of(today(knowledge.timezone, load.index.max())), knowledge, settings)
+    switches = follow_units(readings).switches
+    return readings.times[switches[-1]] if switches else None

@@ -10,7 +10,9 @@ from tailwatt.screening.readings import Readings
 UNIT_FACTOR = 30.0
 """About halfway, in ratio, from 1 to the 1,000 between kW and MW."""
 RECORD_FACTOR = 5.0
-"""A load that wakes from idling is in the right unit while it is within this factor of its largest accepted size."""
+"""A load that starts or stops idling is in the right unit within this factor of the sizes that it has had before."""
+SURE_FACTOR = 300.0
+"""Beyond this, not even its earlier sizes excuse it."""
 RECENT_BLOCKS = 7
 """The accepted size is the median over these, so that it follows gradual growth."""
 FEWEST_READINGS = 6
@@ -24,7 +26,7 @@ class Units:
     size_mw: np.ndarray
     """For each reading: the accepted size of the load."""
     switches: list[int]
-    """The first reading of each block at which another unit became the accepted one."""
+    """The readings at which another unit became the accepted one."""
 
 
 def _size(magnitudes: np.ndarray) -> float:
@@ -46,9 +48,11 @@ def follow_units(readings: Readings) -> Units:
             continue
         size = _size(values)
         accepted = median_low(sizes[-RECENT_BLOCKS:] or [size])
-        ceiling = max(UNIT_FACTOR * accepted, RECORD_FACTOR * max(sizes, default=0.0))
+        smallest, largest = min(sizes, default=size), max(sizes, default=size)
+        ceiling = max(UNIT_FACTOR * accepted, min(RECORD_FACTOR * largest, SURE_FACTOR * accepted))
         odd = magnitude[block] > ceiling
-        shrunk = size < accepted / UNIT_FACTOR and (len(values) >= FEWEST_READINGS or odd_hours > 0)
+        floor = min(accepted / UNIT_FACTOR, max(smallest / RECORD_FACTOR, accepted / SURE_FACTOR))
+        shrunk = size < floor and (len(values) >= FEWEST_READINGS or odd_hours > 0)
         if shrunk:
             odd |= magnitude[block] < accepted / UNIT_FACTOR
         odd &= usable[block]
@@ -56,9 +60,11 @@ def follow_units(readings: Readings) -> Units:
             odd_hours += int(odd.sum())
             vouched = (odd & readings.trusted[block]).any()
             if vouched or odd_hours > accepted_hours:
-                switches.append(block.start)
+                switch = block.start + int(odd.argmax())
+                switches.append(switch)
                 sizes, accepted_hours, odd_hours = [_size(magnitude[block][odd])], odd_hours, 0
                 wrong[block], size_mw[block] = usable[block] & ~odd, sizes[0]
+                wrong[block.start : switch] = False
                 continue
         else:
             sizes.append(size)
