@@ -29,7 +29,7 @@ def simulated(first=date(2025, 1, 1), last=date(2025, 3, 31), seed=0):
 
 def with_solar(load, peak_mw=65):
     sun = np.maximum(0, np.cos((load.index.hour.to_numpy() - 12) * np.pi / 12))
-    clearness = np.random.default_rng(1).uniform(0.3, 1, 366)[load.index.dayofyear]
+    clearness = np.random.default_rng(1).uniform(0.3, 1, 366)[load.index.day_of_year]
     return load - peak_mw * sun * clearness
 
 
@@ -81,7 +81,7 @@ def test_every_repeat_of_a_stuck_reading_is_marked(whole_numbers):
 
 
 LOAD = simulated()
-AT_WORK = (LOAD.index.dayofweek < 5) & (LOAD.index.hour >= 8) & (LOAD.index.hour < 18)
+AT_WORK = (LOAD.index.day_of_week < 5) & (LOAD.index.hour >= 8) & (LOAD.index.hour < 18)
 REAL = {
     "gain overnight": scaled(LOAD, "2025-03-12", 9999, 1.3)[0],
     "load shed": scaled(LOAD, "2025-03-12 15:00", 5, 0.66)[0],
