@@ -1,15 +1,19 @@
 """Reading files for a market, for the command line and the inbox alike."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tailwatt.errors import TailwattError
 from tailwatt.market import USUAL_LOCATIONS, Market
 from tailwatt.sources.files import ReadOptions, read_market_file
+from tailwatt.sources.files.locations import Location, NoSuchLocation
 from tailwatt.sources.meters import read_meter_file
 from tailwatt.sources.meters.downloads import masked
 from tailwatt.sources.meters.reader import check_own_name
+from tailwatt.sources.pjm_zones import find_area
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 from tailwatt.warehouse.delivery import Delivery
 from tailwatt.warehouse.meters import MeterFile
 
@@ -24,6 +28,40 @@ def files_in(paths: list[Path]) -> list[Path]:
             raise TailwattError(f"{path}: the folder holds no files.")
         files += visible or [path]
     return list(dict.fromkeys(files))
+
+
+def _read_market_file(file: Path, market: Market, options: ReadOptions, unmatched: list[str]) -> Readings:
+    """Load that lacks the --location is read for the market's own area, and its refusal joins `unmatched`.
+
+    One --location serves a whole command, and may be meant for its prices. One that names a load area is not.
+    """
+    try:
+        return read_market_file(file, options)
+    except NoSuchLocation as refusal:
+        if find_area(str(options.location)):
+            raise
+        try:
+            readings = read_market_file(file, replace(options, location_is_for_prices=True))
+        except TailwattError:
+            raise refusal from None
+        areas = _locations(readings, LOAD, LOAD_FORECAST)
+        if market.load_location and areas - {market.load_location}:
+            raise
+        unmatched.append(str(refusal))
+    notes = [f"--location {options.location!r} names the prices; the load is for {area}." for area in sorted(areas)]
+    return replace(readings, notes=(*readings.notes, *notes))
+
+
+def _locations(readings: Readings, *series: str) -> set[str]:
+    frame = readings.frame
+    return set(frame.loc[frame["series"].isin(series), "location"].unique()) - {""}
+
+
+def _names_prices(location: str, market: Market, batch: list[Readings]) -> bool:
+    """Whether it is the market's price node or a file's. Readers refuse prices that name another."""
+    if market.price_location and Location(market.price_location).answers_to(location):
+        return True
+    return any(_locations(readings, DA_PRICE, RT_PRICE) for readings in batch)
 
 
 def read_files(
@@ -45,6 +83,7 @@ def read_files(
     )
     files, batch, meters, errors = files_in(paths), [], [], []
     names: set[str] = set()
+    unmatched: list[str] = []
     for done, file in enumerate(files):
         progress("Reading files", done, len(files))
         try:
@@ -53,9 +92,11 @@ def read_files(
                 check_own_name(file, notes, names)
                 meters.append(MeterFile(masked(file.name), blocks, notes))
             else:
-                batch.append(read_market_file(file, options))
+                batch.append(_read_market_file(file, market, options, unmatched))
         except TailwattError as error:
             errors.append(str(error))
+    if unmatched and not _names_prices(str(options.location), market, batch):
+        errors += unmatched
     if errors:
         raise TailwattError("\n".join([*dict.fromkeys(errors), "Nothing was stored."]))
     return Delivery(batch, meters, location_chosen=options.location is not None)

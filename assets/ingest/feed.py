@@ -9,7 +9,9 @@ from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.market import BUILT_IN, Market
 from tailwatt.settings.feed import FeedSettings
+from tailwatt.sources.feed_limits import update_time
 from tailwatt.sources.feeds import REVISION_DAYS, Fetched, fetch
+from tailwatt.sources.readings import LOAD
 from tailwatt.warehouse.readings import fetched_days
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
@@ -76,4 +78,6 @@ def _pieces(builder: Builder, market: Market, first: date | None, last: date | N
         state=builder.home.locks,
         progress=builder.progress,
         only_revisable=daily,
+        holds_load=LOAD in newest,
+        update_time=update_time(builder.home.settings(market.name)),
     )

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ from tailwatt.warehouse.markets import find_market
 from tailwatt.warehouse.tables.retail import METER_POPULATION, SEGMENTS
 
 
-def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None, **flags: str | None) -> None:
+def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None, **flags: Any) -> None:
     with home.warehouse.reading() as session:
         market = find_market(session, name)
         segments, population = (session.read(table, {"market": name}) for table in (SEGMENTS, METER_POPULATION))

@@ -1,9 +1,9 @@
 """Settings of a market's live feed and its daily update."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from tailwatt.settings.section import Section
 
@@ -16,6 +16,8 @@ def _web_address(address: str) -> str:
 
 
 WebAddress = Annotated[str, AfterValidator(_web_address)]
+FeedSeries = Literal["load_mw", "load_forecast_mw", "da_usd_per_mwh", "rt_usd_per_mwh"]
+FEED_SERIES: tuple[FeedSeries, ...] = get_args(FeedSeries)
 
 
 class FeedSettings(Section):
@@ -28,7 +30,12 @@ class FeedSettings(Section):
     base_url: WebAddress = ""
     """The service's address. Empty means the ISO's own."""
     location: str = ""
-    """The node to fetch prices for. Empty means the one the market holds, else PJM-RTO or NP15."""
+    """The node to fetch prices for. Empty means the one the market holds, else PJM-RTO or NP15.
+
+    If it is a PJM zone, a market that holds no load yet gets that zone's load and load forecast too.
+    """
+    series: tuple[FeedSeries, ...] = FEED_SERIES
+    """The series that are asked for and stored. Leave out load_mw to keep your own load beside the ISO's prices."""
     request_spacing_seconds: NonNegativeFloat | None = Field(default=None, examples=[0.2])
     """The least time between requests, across all runs. The default is within each ISO's limit for non-members."""
     timeout_seconds: PositiveFloat = 60.0
@@ -37,6 +44,16 @@ class FeedSettings(Section):
     """Further attempts after a time-out, a rate limit or a server's fault."""
     retry_wait_seconds: NonNegativeFloat = 15.0
     """The wait before the first of them. It doubles each time."""
+
+    @field_validator("series", mode="before")
+    @classmethod
+    def _known_series(cls, given: object) -> object:
+        if not isinstance(given, list | tuple):
+            raise ValueError('it must be a list, such as ["da_usd_per_mwh", "rt_usd_per_mwh"]')
+        for name in given:
+            if name not in FEED_SERIES:
+                raise ValueError(f"no feed has the series {name!r}. Choose from {', '.join(FEED_SERIES)}")
+        return given
 
 
 class ScheduleSettings(Section):

@@ -11,8 +11,19 @@ from tests.servers.base import DAY, HOUR, Reply, Server
 
 # id, name, type, and dollars over the simulated price
 NODES = [(1, "PJM-RTO", "ZONE", 0), (51288, "WESTERN HUB", "HUB", 1), (51217, "EASTERN HUB", "HUB", 2)]
-NODES += [(901, "PE", "ZONE", 3), (902, "PEPCO", "ZONE", 4)]
-AREAS = ("AEP", "AP", "ATSI", "DAY", "DEOK", "DOM", "DUQ", "EKPC", "MIDATL", "NI")
+NODES += [(51297, "PECO", "ZONE", 3), (51298, "PEPCO", "ZONE", 4), (51301, "PSEG", "ZONE", 5)]
+NODES += [(34964545, "DOM", "ZONE", 6), (33092371, "COMED", "ZONE", 7), (8445784, "AEP", "ZONE", 8)]
+NODES += [(35010337, "DOMINION HUB", "HUB", 9)]
+# Shares of the simulated load, under each feed's own names. Metered areas are keyed by zone and load area.
+METERED = {("RTO", "RTO"): 1, ("DOM", "DOM"): 0.15, ("CE", "CE"): 0.12, ("PS", "PS"): 0.05, ("PE", "PE"): 0.04}
+METERED |= {("AEP", "AEPAPT"): 0.04, ("AEP", "AEPIMP"): 0.03, ("AEP", "AEPKPT"): 0.01, ("AEP", "AEPOPT"): 0.08}
+METERED |= {("PEP", "PEPCO"): 0.03, ("PEP", "SMECO"): 0.005, ("PL", "PLCO"): 0.044, ("PL", "UGI"): 0.001}
+PRELIMINARY = {"AEP": 0.16, "AP": 0.06, "ATSI": 0.08, "DAY": 0.02, "DEOK": 0.03, "DOM": 0.15, "DUQ": 0.02}
+PRELIMINARY |= {"EKPC": 0.02, "MIDATL": 0.34, "NI": 0.12}
+HISTORY = {"RTO": 1, "DOM": 0.15, "COMED": 0.12, "AEP": 0.16, "MIDATL": 0.34}
+SEVEN_DAY = {"RTO_COMBINED": 1, "DOMINION": 0.15, "COMED": 0.12, "AEP": 0.16, "MID_ATLANTIC_REGION": 0.34}
+SEVEN_DAY |= {"PSE&G/MIDATL": 0.05, "PECO/MIDATL": 0.04, "PEPCO/MIDATL": 0.035, "PPL/MIDATL": 0.044}
+SEVEN_DAY |= {"UGI/MIDATL": 0.001}
 _START = "datetime_beginning_utc"
 _DATE_COLUMNS = {
     "hrl_load_metered": _START,
@@ -43,7 +54,7 @@ class PjmServer(Server):
 
     def __init__(self, now=None, window_seconds=None):
         super().__init__(now, window_seconds)
-        self.page_rows, self.areas, self.miscounts = 50_000, AREAS, []
+        self.page_rows, self.areas, self.miscounts = 50_000, tuple(PRELIMINARY), []
 
     def answer(self, request, now):
         feed, query = request.path.rsplit("/", 1)[-1], request.query
@@ -95,24 +106,26 @@ class PjmServer(Server):
     def _hrl_load_metered(self, start, last, now):
         for hour, day, load, revised in self.hours(LOAD, start, last):
             if now >= self.at(day + 2 * DAY, 5, 30):
-                row = self._times(hour) | {"is_verified": now >= self.at(day + 7 * DAY, 5, 30)}
-                for area, share in (("RTO", 1), ("CE", 0.6), ("DOM", 0.4)):
-                    yield row | {"zone": area, "load_area": area, "mw": round((revised or load) * share, 3)}
+                times, verified = self._times(hour), now >= self.at(day + 7 * DAY, 5, 30)
+                for (zone, area), share in METERED.items():
+                    row = {"zone": zone, "load_area": area, "is_verified": verified and area != "RTO"}
+                    yield times | row | {"mw": round((revised or load) * share, 3)}
 
     def _hrl_load_prelim(self, start, last, now):
         for hour, day, load, _ in self.hours(LOAD, start, last):
             if now >= self.at(day + DAY, 4, 55):
                 row = self._times(hour) | self._times(hour + HOUR, "datetime_ending")
                 for area in self.areas:
-                    yield row | {"load_area": area, "prelim_load_avg_hourly": round(load * 0.101, 5)}
+                    mw = round(load * 1.01 * PRELIMINARY.get(area, 0.1), 5)
+                    yield row | {"load_area": area, "prelim_load_avg_hourly": mw}
 
     def _load_frcstd_hist(self, start, last, now):
         for hour, day, load, revised in self.hours(LOAD_FORECAST, start, last):
             if now >= self.at(day, 0, 5):
                 times = self._times(hour, "forecast_hour_beginning")
-                for issue_hour, extra in ((5, 0), (11, 500)):
+                for issue_hour, extra in ((5, 0), (9, 200), (11, 500)):
                     row = times | self._times(self.at(day - DAY, issue_hour, 45), "evaluated_at")
-                    for area, share in (("RTO", 1), ("DOM", 0.4)):
+                    for area, share in HISTORY.items():
                         yield row | {"forecast_area": area, "forecast_load_mw": (revised or load) * share + extra}
 
     def _load_frcstd_7_day(self, start, last, now):
@@ -120,7 +133,7 @@ class PjmServer(Server):
         midnight = self.at(self.day_of(now), 0)
         for hour, _, load, revised in self.hours(LOAD_FORECAST, max(start, midnight), min(last, midnight + 167 * HOUR)):
             row = self._times(issued, "evaluated_at_datetime") | self._times(hour, "forecast_datetime_beginning")
-            for area, share in (("RTO_COMBINED", 1), ("DOMINION", 0.4)):
+            for area, share in SEVEN_DAY.items():
                 yield row | {"forecast_area": area, "forecast_load_mw": (revised or load) * share}
 
     def _da_hrl_lmps(self, start, last, now):

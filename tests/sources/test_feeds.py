@@ -3,6 +3,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
+from datetime import time as clock_time
 
 import pandas as pd
 import pytest
@@ -30,7 +31,7 @@ class Client:
     state: object
 
     def __post_init__(self):
-        self.market, self.progress = BUILT_IN[self.service], []
+        self.market, self.progress, self.known = BUILT_IN[self.service], [], {}
 
     def pieces(self, first, last=None, series=None, done=(), only_revisable=False, **settings):
         last = last or first
@@ -47,6 +48,7 @@ class Client:
             progress=lambda *step: self.progress.append(step),
             now=self.server.now,
             only_revisable=only_revisable,
+            **self.known,
         )
 
     def __call__(self, *arguments, **options):
@@ -194,7 +196,7 @@ def test_ranges_are_split_at_the_year_end_and_the_archive_edge(pjm):
     assert asked == [False, False, False, True]
 
 
-@pytest.mark.parametrize("location", ["pe", "901"])
+@pytest.mark.parametrize("location", ["pe", "peco", "51297"])
 def test_a_zone_is_not_confused_with_a_longer_name(pjm, location):
     rows, _, _ = pjm(TODAY - DAY, series=RT_PRICE, location=location)
     assert_published(rows, RT_PRICE, hours_between(TODAY - DAY, TODAY - DAY, pjm.market.timezone), extra=3.5)
@@ -215,6 +217,70 @@ def test_preliminary_load_needs_all_ten_areas(pjm):
     assert (len(rows), set(rows["location"]), set(rows["preliminary"])) == (24, {"RTO"}, {True})
     pjm.server.areas = (*pjm.server.areas[1:], "OTHER")
     assert pjm(TODAY - DAY, series=LOAD)[0].empty
+
+
+def assert_share(rows, series, share):
+    own = rows[rows["series"] == series]
+    assert len(own) == 24
+    assert own["value"].tolist() == pytest.approx((simulated().loc[own.index, series] * share).tolist(), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("location", "area", "node", "share"),
+    [
+        ("AEP", "AEP", "AEP", 0.16),
+        ("ce", "CE", "COMED", 0.12),
+        ("34964545", "DOM", "DOM", 0.15),
+        ("Dominion Hub", "RTO", "DOMINION HUB", 1),
+    ],
+)
+def test_a_zone_gets_its_own_load_from_every_feed_and_a_hub_the_rtos(pjm, location, area, node, share):
+    rows, final, problems = pjm(OLD, location=location)
+    assert (final, problems) == ([OLD] * 4, [])
+    assert rows.groupby("series")["location"].first()[list(SERIES)].tolist() == [area, area, node, node]
+    assert_share(rows, LOAD, share)
+    assert_share(rows, LOAD_FORECAST, share)
+    for day, series, factor in ((TODAY - DAY, LOAD, 1.01), (TODAY + DAY, LOAD_FORECAST, 1)):
+        rows = pjm(day, series=series, location=location)[0]
+        assert_share(rows, series, share * factor)
+        assert (set(rows["location"]), set(rows["preliminary"])) == ({area}, {True})
+
+
+@pytest.mark.parametrize(("location", "share"), [("PSEG", 0.05), ("PECO", 0.04), ("PEPCO", 0.035), ("PPL", 0.045)])
+def test_a_mid_atlantic_zone_never_gets_the_regions_values(pjm, location, share):
+    for series, day in ((LOAD, TODAY - 4 * DAY), (LOAD_FORECAST, TODAY + DAY)):
+        rows, _, problems = pjm(day, TODAY + DAY, series, [(LOAD, TODAY - n * DAY) for n in (2, 3)], location=location)
+        assert_share(rows, series, share)
+        assert problems == []
+    rows, _, problems = pjm(TODAY - 5 * DAY, TODAY, LOAD_FORECAST, location=location)
+    assert rows.empty and problems == []
+
+
+@pytest.mark.parametrize(("held", "share"), [(None, 1), ("RTO", 1), ("NI", 0.12), ("PEPCO", 0.03)])
+def test_a_market_that_holds_load_keeps_its_area_and_spelling(pjm, held, share):
+    pjm.market, pjm.known = replace(pjm.market, load_location=held), {"holds_load": True}
+    rows = pjm(OLD, series=LOAD, location="DOM")[0]
+    assert_share(rows, LOAD, share)
+    assert set(rows["location"]) == {held or "RTO"}
+
+
+def test_rto_load_is_final_after_90_days_though_never_verified(pjm):
+    rows, final, _ = pjm(TODAY - 91 * DAY, TODAY - 90 * DAY, LOAD)
+    assert (final, set(rows["preliminary"]), set(rows["version"])) == ([TODAY - 91 * DAY], {False}, {0})
+
+
+@pytest.mark.parametrize(("update", "extra"), [(clock_time(9, 30), 0), (clock_time(10), 200)])
+def test_past_forecasts_are_those_issued_before_the_morning_update(pjm, update, extra):
+    pjm.known = {"update_time": update}
+    assert_published(pjm(OLD, series=LOAD_FORECAST)[0], LOAD_FORECAST, hours_between(OLD, OLD, NOW.tz.key), extra)
+
+
+def test_only_the_chosen_series_are_asked_for(iso):
+    settings = FeedSettings(service=iso.service, base_url=iso.server.url, series=[DA_PRICE], request_spacing_seconds=0)
+    pieces = fetch(iso.market, settings, OLD, OLD, done=(), state=iso.state, progress=lambda *_: None, now=NOW)
+    assert ([piece.series for piece in pieces], len(iso.server.requests)) == ([DA_PRICE], 1)
+    with pytest.raises(ValueError, match=r"no feed has the series 'load'\. Choose from load_mw"):
+        FeedSettings(series=["load"])
 
 
 def test_verified_prices_survive_a_failure_of_the_unverified_feed(pjm):

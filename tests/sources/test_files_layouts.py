@@ -61,12 +61,12 @@ def test_file_of_superseded_rows_is_refused(read):
         read(LMP, "2025-01-15T05:00:00,1,PJM-RTO,30,False,1")
 
 
-@pytest.mark.parametrize("options", [{}, {"load_location": "RTO"}, {"location": "Western Hub"}])
+@pytest.mark.parametrize("options", [{}, {"load_location": "RTO"}, {"location": "PJM-RTO"}])
 def test_load_file_with_total_and_parts_gives_the_total(read, options):
     areas = {"EAST": 40, "RTO": 100, "WEST": 60}
     rows = [f"2025-01-15T05:00:00,Z,{area},{mw},False" for area, mw in areas.items()]
     frame = read(METERED, *rows, **options).frame
-    assert frame[["value", "location", "preliminary"]].to_numpy().tolist() == [[100, "RTO", True]]
+    assert frame[["value", "location", "preliminary"]].to_numpy().tolist() == [[100, "RTO", False]]
 
 
 def test_preliminary_load_areas_are_never_added_up(read):

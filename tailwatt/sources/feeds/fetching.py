@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, time
 from pathlib import Path
 
 import pandas as pd
@@ -21,6 +21,9 @@ from tailwatt.sources.readings import DA_PRICE, LOAD_FORECAST, Readings
 
 REVISION_DAYS: dict[str, dict[str, int]] = {"pjm": pjm.REVISION_DAYS, "caiso": caiso.REVISION_DAYS}
 """How many days after delivery a value may still change, by service and series."""
+
+USUAL_UPDATE_TIME = time(9, 30)
+"""When the morning update runs on PJM with the default settings."""
 
 MAX_SPLITS = 12
 """How often one fetch halves a series' failed requests in search of the bad days."""
@@ -52,19 +55,24 @@ def fetch(
     progress: Callable[[str, int, int], None],
     now: pd.Timestamp | None = None,
     only_revisable: bool = False,
+    holds_load: bool = False,
+    update_time: time = USUAL_UPDATE_TIME,
 ) -> Iterator[Fetched]:
-    """Every series from `first` to `last`, but for the (series, day) pairs in `done`.
+    """The feed's series from `first` to `last`, but for the (series, day) pairs in `done`.
 
     `progress` gets a series, its days dealt with and its days in all. `state` is the rate limiter's folder.
     `only_revisable` saves requests by reaching across days that are done. Bad days come back as a `problem`;
-    a service that cannot be used raises `TailwattError`.
+    a service that cannot be used raises `TailwattError`. On PJM, a market that `holds_load` of no named area keeps
+    to the RTO's, and past days get the last forecast issued before `update_time`.
     """
     if settings.service is None:
         raise TailwattError(f"Market '{market.name}' has no feed. Set its feed's service to pjm or caiso.")
     now = (now or pd.Timestamp.now("UTC")).tz_convert("UTC")
     current, skipped = today(market.timezone, now), set(done)
-    with _connect(market, settings, state, now) as feed:
+    with _connect(market, settings, state, now, holds_load, update_time) as feed:
         for series, revision_days in REVISION_DAYS[settings.service].items():
+            if series not in settings.series:
+                continue
             end = min(last, current + DAY if series in (DA_PRICE, LOAD_FORECAST) else current)
             days = [day for day in pd.date_range(first, end).date if (series, day) not in skipped]
             job = _Job(feed, series, market.timezone, revisable_from=current - revision_days * DAY)
@@ -76,7 +84,9 @@ def fetch(
 
 
 @contextmanager
-def _connect(market: Market, settings: FeedSettings, state: Path, now: pd.Timestamp) -> Iterator[Feed]:
+def _connect(
+    market: Market, settings: FeedSettings, state: Path, now: pd.Timestamp, holds_load: bool, update_time: time
+) -> Iterator[Feed]:
     def transport(name: str, url: str, usual_spacing: float, headers: dict[str, str]) -> closing[Transport]:
         spacing = settings.request_spacing_seconds
         limiter = Limiter(state, name.lower(), usual_spacing if spacing is None else spacing)
@@ -84,7 +94,7 @@ def _connect(market: Market, settings: FeedSettings, state: Path, now: pd.Timest
 
     if settings.service == "pjm":
         with transport("PJM", data_miner.URL, data_miner.SPACING_SECONDS, data_miner.key_header()) as link:
-            yield pjm.PjmFeed(data_miner.DataMiner(link), market, settings.location, now)
+            yield pjm.PjmFeed(data_miner.DataMiner(link), market, settings.location, now, holds_load, update_time)
     else:
         with transport("CAISO", oasis.URL, oasis.SPACING_SECONDS, {}) as link:
             yield caiso.CaisoFeed(oasis.Oasis(link), market, settings.location, now)

@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 
 import pandas as pd
 
 from tailwatt.days import DAY, HOUR, day_start, today
 from tailwatt.market import Market
+from tailwatt.sources.feed_limits import FIRST_PJM_ISSUE
 from tailwatt.sources.feeds.data_miner import START, DataMiner, Row, Window, price_windows
 from tailwatt.sources.feeds.feed import parsing
 from tailwatt.sources.files import ReadOptions, Table, read_market_table
 from tailwatt.sources.files.locations import canonical_location
-from tailwatt.sources.files.pjm import BID_DEADLINE_HOUR, EASTERN
+from tailwatt.sources.files.pjm import BID_DEADLINE, EASTERN, issued_in_time
+from tailwatt.sources.pjm_zones import PRELIMINARY_AREAS, RTO, feed_area, find_area, find_zone
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
 REVISION_DAYS = {LOAD: 90, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 14}
-PRELIMINARY_AREAS = frozenset({"AEP", "AP", "ATSI", "DAY", "DEOK", "DOM", "DUQ", "EKPC", "MIDATL", "NI"})
-_TOTAL = "RTO"
 _NODE_IDS = {"PJM-RTO": "1", "RTO": "1", "PJM": "1", "WESTERN HUB": "51288", "EASTERN HUB": "51217"}
 _NODES = {"1": ("PJM-RTO", "ZONE"), "51288": ("WESTERN HUB", "HUB"), "51217": ("EASTERN HUB", "HUB")}
+_FORECAST_COLUMNS = {
+    "load_frcstd_hist": ("forecast_hour_beginning_utc", "evaluated_at_utc"),
+    "load_frcstd_7_day": ("forecast_datetime_beginning_utc", "evaluated_at_datetime_utc"),
+}
 _RECENT = timedelta(days=30)  # how long PJM keeps unverified prices
 _ISSUE_LIFE = pd.Timedelta(minutes=30)
 
@@ -28,21 +32,30 @@ class PjmFeed:
     span_days = 364  # 365 local days can be an hour over the limit
     keeps_history = True
 
-    def __init__(self, service: DataMiner, market: Market, location: str, now: pd.Timestamp) -> None:
+    def __init__(
+        self, service: DataMiner, market: Market, location: str, now: pd.Timestamp, holds_load: bool, update_time: time
+    ) -> None:
         self._service, self._timezone, self._now = service, market.timezone, now
-        self._area = canonical_location(market.load_location or _TOTAL)
         self._place = canonical_location(location or market.price_location or "PJM-RTO")
+        self._area = feed_area(market.load_location, self._place, holds_load)
+        self._load_options = ReadOptions(market.timezone, location=self._area.name, load_location=market.load_location)
+        self._update_time = min(update_time, BID_DEADLINE)
+        self._has_history = bool(self._area.history) and update_time > FIRST_PJM_ISSUE
+        if not self._place.isdecimal() and (zone := find_zone(self._place)):
+            self._place = zone.price_node
         self._node_id = self._place if self._place.isdecimal() else _NODE_IDS.get(self._place, "")
         # Both are learnt from the first rows, where the location does not tell them.
         self._node_name, self._node_type = _NODES.get(self._node_id, ("" if self._node_id else self._place, ""))
 
     def last_due(self, series: str) -> date:
+        if series == LOAD_FORECAST and not self._has_history:
+            return date.min
         lag = {LOAD: 2, LOAD_FORECAST: 0, DA_PRICE: 0, RT_PRICE: 1}[series]
         return today(self._timezone, self._now - 3 * HOUR) - lag * DAY
 
     def explain_absence(self, series: str, day: date) -> str:
         if series in (LOAD, LOAD_FORECAST):
-            return f"PJM has no usable rows for the area {self._area}. Fetch again later, or import a file."
+            return f"PJM has no usable rows for the area {self._area.name}. Fetch again later, or import a file."
         return (
             f"PJM has no rows for {self._place}. Check that the feed's location is a pnode id or the name of a zone "
             "or hub (only these are served after 731 days), or fetch again later."
@@ -59,30 +72,50 @@ class PjmFeed:
         return sources[series](window)
 
     def _load(self, window: Window) -> Iterator[Readings]:
-        rows = self._service.rows("hrl_load_metered", window, {"load_area": self._area})
-        metered = self._parse("hrl_load_metered", _named(rows, "load_area", self._area), "mw")
+        feed, area = "hrl_load_metered", self._area
+        rows = self._service.rows(feed, window, {"zone" if area.parts else "load_area": area.name})
+        metered = self._parse(feed, self._of_area(rows, "load_area"), "mw", self._load_options)
         yield from metered
         # Preliminary load is posted for whole past days.
         lacking = self._lacking(window, metered, day_start(today(EASTERN, self._now), EASTERN))
-        if self._area == _TOTAL and len(lacking):
-            rows = _totals(self._service.rows("hrl_load_prelim", _around(lacking), {}))
-            yield from _stand_ins(self._parse("hrl_load_prelim", rows, "prelim_load_avg_hourly"), lacking)
+        if not len(lacking) or not (area == RTO or area.preliminary):
+            return
+        feed = "hrl_load_prelim"
+        if area == RTO:
+            rows = _totals(self._service.rows(feed, _around(lacking), {}))
+        else:
+            rows = self._service.rows(feed, _around(lacking), {"load_area": area.preliminary})
+        found = self._parse(feed, self._of_area(rows, "load_area"), "prelim_load_avg_hourly", self._load_options)
+        yield from _stand_ins(found, lacking)
 
     def _forecast(self, window: Window) -> Iterator[Readings]:
+        """Past days get the issue that the morning update could have seen; tomorrow gets the newest one in time."""
         start, end = window
         day = today(EASTERN, self._now)
         tomorrow = day_start(day + DAY, EASTERN)
-        feed, column = "load_frcstd_hist", "forecast_hour_beginning_utc"
-        rows = self._service.rows(feed, (start, min(end, tomorrow)), {"forecast_area": self._area}, column=column)
-        rows = _in_time(_named(rows, "forecast_area", self._area), column, "evaluated_at_utc")
-        yield from self._parse(feed, rows, "forecast_load_mw")
-        deadline = pd.Timestamp(day.year, day.month, day.day, BID_DEADLINE_HOUR, tz=EASTERN)
+        if self._has_history:
+            past = start, min(end, tomorrow)
+            yield from self._issues("load_frcstd_hist", past, [self._area.history], self._update_time)
+        deadline = pd.Timestamp(datetime.combine(day, BID_DEADLINE), tz=EASTERN)
         if end > tomorrow and self._now < deadline + _ISSUE_LIFE:
-            feed, column = "load_frcstd_7_day", "forecast_datetime_beginning_utc"
             ahead = max(start, tomorrow), end
-            rows = self._service.rows(feed, ahead, {"forecast_area": self._area}, column=column)
-            rows = _in_time(_named(rows, "forecast_area", self._area), column, "evaluated_at_datetime_utc")
-            yield from _stand_ins(self._parse(feed, rows, "forecast_load_mw"), _hours(ahead))
+            found = self._issues("load_frcstd_7_day", ahead, self._area.seven_day_names, BID_DEADLINE)
+            yield from _stand_ins(found, _hours(ahead))
+
+    def _issues(self, feed: str, window: Window, names: list[str], before: time) -> list[Readings]:
+        hour_column, issue_column = _FORECAST_COLUMNS[feed]
+        rows: list[Row] = []
+        for name in names:
+            rows += self._service.rows(feed, window, {"forecast_area": name}, column=hour_column)
+        rows = _in_time(self._of_area(rows, "forecast_area"), hour_column, issue_column, before)
+        return self._parse(feed, rows, "forecast_load_mw", replace(self._load_options, issued_before=before))
+
+    def _of_area(self, rows: list[Row], column: str) -> list[Row]:
+        """The rows of the market's area and its parts. One without the column is left for the parser to name."""
+        wanted = {self._area.name, *self._area.parts}
+        spellings = {str(row.get(column)) for row in rows}
+        own = {name for name in spellings if (area.name if (area := find_area(name)) else name.upper()) in wanted}
+        return [row for row in rows if column not in row or str(row[column]) in own]
 
     def _day_ahead(self, window: Window) -> Iterator[Readings]:
         yield from self._parse("da_hrl_lmps", self._prices("da_hrl_lmps", window), "total_lmp_da")
@@ -129,13 +162,13 @@ class PjmFeed:
         hours = hours[(hours >= self._now - _RECENT) & (hours < until)]
         return hours[~hours.isin(held[0].frame["interval_start"])] if held else hours
 
-    def _parse(self, feed: str, rows: list[Row], value: str) -> list[Readings]:
+    def _parse(self, feed: str, rows: list[Row], value: str, options: ReadOptions | None = None) -> list[Readings]:
         """One `Readings`, or none where no row has a value yet."""
         rows = [row for row in rows if row.get(value, "") is not None]
         if not rows:
             return []
         with parsing():
-            return [read_market_table(Table.from_records(f"PJM {feed}", rows), ReadOptions(self._timezone))]
+            return [read_market_table(Table.from_records(f"PJM {feed}", rows), options or ReadOptions(self._timezone))]
 
 
 def _named(rows: list[Row], column: str, name: str) -> list[Row]:
@@ -153,26 +186,25 @@ def _around(hours: pd.DatetimeIndex) -> Window:
     return hours[0], hours[-1] + HOUR
 
 
-def _in_time(rows: list[Row], hour_column: str, issue_column: str) -> list[Row]:
-    """The rows, or none if all were issued after their deadline: that is an absence, not a bad reply."""
+def _in_time(rows: list[Row], hour_column: str, issue_column: str, before: time) -> list[Row]:
+    """The rows, or none if all were issued too late: that is an absence, not a bad reply."""
     hours, issues = (
-        pd.to_datetime([row.get(column) for row in rows], utc=True, format="ISO8601", errors="coerce")
-        .tz_convert(EASTERN)
-        .tz_localize(None)
+        pd.Series(pd.to_datetime([row.get(column) for row in rows], utc=True, format="ISO8601", errors="coerce"))
         for column in (hour_column, issue_column)
     )
-    return [] if (issues >= hours.normalize() + (BID_DEADLINE_HOUR - 24) * HOUR).all() else rows
+    unreadable = hours.isna() | issues.isna()
+    return rows if (unreadable | issued_in_time(hours, issues, before)).any() else []
 
 
 def _totals(rows: list[Row]) -> list[Row]:
-    """The RTO's load in each hour for which all ten areas have one."""
+    """The RTO's load in each hour for which all ten areas have one. A zero is missing: a sum would hide it."""
     hours: dict[str, dict[str, float]] = {}
     for row in rows:
         area, load = str(row.get("load_area")).upper(), row.get("prelim_load_avg_hourly")
         if area in PRELIMINARY_AREAS and isinstance(load, int | float) and load > 0:
             hours.setdefault(str(row.get(START)), {})[area] = load
     return [
-        {START: start, "load_area": _TOTAL, "prelim_load_avg_hourly": round(sum(areas.values()), 3)}
+        {START: start, "load_area": RTO.name, "prelim_load_avg_hourly": round(sum(areas.values()), 3)}
         for start, areas in hours.items()
         if len(areas) == len(PRELIMINARY_AREAS)
     ]

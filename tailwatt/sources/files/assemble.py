@@ -56,6 +56,9 @@ def _settle_repeats(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     replaced = frame["preliminary"] & ~frame.groupby(_KEY)["preliminary"].transform("all")
     table.note_left_out(int(replaced.sum()), "preliminary value", "the file also holds the verified one")
     frame = frame[~replaced]
+    superseded = (frame["version"] < frame.groupby(_KEY)["version"].transform("max")).fillna(False)
+    table.note_left_out(int(superseded.sum()), "value", "the file also holds a verified or later one")
+    frame = frame[~superseded]
     distinct = frame.drop_duplicates([*_KEY, "value"])
     table.note_left_out(len(frame) - len(distinct), "value", "exact repeats, counted once")
     clashes = distinct[distinct.duplicated(_KEY)]

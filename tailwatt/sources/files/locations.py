@@ -8,8 +8,10 @@ from typing import Literal
 
 import pandas as pd
 
+from tailwatt.errors import TailwattError
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, listed
+from tailwatt.sources.pjm_zones import find_area, find_zone, letters
 
 Kind = Literal["price", "load", "plain"]
 
@@ -19,6 +21,10 @@ _PJM_NODES = {"1": "PJM-RTO", "51288": "WESTERN HUB", "51217": "EASTERN HUB"}
 _PJM_TOTAL = "RTO"
 # PJM calls its whole system PJM-RTO in prices and RTO in load, and not every feed has node ids.
 _SAME_PLACE = {"PJMRTO": "RTO", "PJM": "RTO", "1": "RTO", "51288": "WESTERNHUB", "51217": "EASTERNHUB"}
+
+
+class NoSuchLocation(TailwattError):
+    """The file holds nothing for the user's --location."""
 
 
 @dataclass(frozen=True)
@@ -34,26 +40,28 @@ class Location:
 def canonical_location(name: str) -> str:
     """One spelling for each place: NP-15, np15 and TH_NP15_GEN-APND are all NP15."""
     name = unicodedata.normalize("NFKC", name)
-    letters = _letters(name)
-    if hub := _HUB.fullmatch(letters):
+    if hub := _HUB.fullmatch(letters(name)):
         return hub[1]
-    return _CANONICAL.get(letters, " ".join(name.upper().split()))
+    return _CANONICAL.get(letters(name), " ".join(name.upper().split()))
 
 
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.upper())
+def stored_area_name(name: str, options: ReadOptions) -> str:
+    """One name for a PJM area's load: the spelling that the market already holds, else the metered load's."""
+    area = find_area(name)
+    if area is None:
+        return name
+    if options.load_location and find_area(options.load_location) == area:
+        return options.load_location
+    return area.name
 
 
 def _key(name: str) -> str:
-    letters = _letters(canonical_location(name))
-    return _SAME_PLACE.get(letters, letters)
+    key = letters(canonical_location(name))
+    return _SAME_PLACE.get(key, key)
 
 
 def choose_location(table: Table, held: Sequence[Location], kind: Kind, options: ReadOptions) -> Location:
-    """The user's location, else the file's only one, else the market's own.
-
-    One --location serves every file of a command, so only a price file has to hold it.
-    """
+    """The user's location, else the file's only one, else the market's own."""
     names = [place.name for place in held]
     shown = listed(sorted(f"{p.name} ({p.node_id})" if names.count(p.name) > 1 else p.name for p in held[:500]))
     own: dict[Kind, list[str | None]] = {
@@ -62,23 +70,29 @@ def choose_location(table: Table, held: Sequence[Location], kind: Kind, options:
         "plain": [options.price_location, options.load_location],
     }
     if options.location:
-        if match := _only_match(table, held, options.location):
+        if match := _only_match(table, held, options.location, kind):
             return match
-        if kind == "price":
-            raise table.error(
-                f"no location matches {options.location!r}; the file holds {shown}. Choose one with --location."
-            )
-    matches = (_only_match(table, held, wanted) for wanted in own[kind] if wanted)
+        if any(names) and (kind == "price" or not options.location_is_for_prices):
+            problem = f"no location matches {options.location!r}; the file holds {shown}. Choose one with --location."
+            raise NoSuchLocation(str(table.error(problem)))
+    matches = (_only_match(table, held, wanted, kind) for wanted in own[kind] if wanted)
     chosen = held[0] if len(held) == 1 else next(filter(None, matches), None)
     if chosen is None:
         raise table.error(f"the file holds {len(held):,} locations ({shown}). Choose one with --location.")
-    if options.location and chosen.name:
-        table.notes.append(f"No location here matches {options.location!r}; took {chosen.name}.")
     return chosen
 
 
-def _only_match(table: Table, held: Sequence[Location], wanted: str) -> Location | None:
-    matches = [place for place in held if place.answers_to(wanted)]
+def _same_zone(held: Sequence[Location], wanted: str, kind: Kind) -> list[Location]:
+    """The locations that are the wanted PJM zone or load area under another feed's name."""
+    find = find_zone if kind == "price" else find_area
+    for area in (find(wanted), find_zone(wanted)):
+        if area and (matches := [place for place in held if find(place.name) == area]):
+            return matches
+    return []
+
+
+def _only_match(table: Table, held: Sequence[Location], wanted: str, kind: Kind) -> Location | None:
+    matches = [place for place in held if place.answers_to(wanted)] or _same_zone(held, wanted, kind)
     if len(matches) > 1:
         exact = [place for place in matches if wanted.strip().upper() in (place.name, place.node_id)]
         if len(exact) == 1:

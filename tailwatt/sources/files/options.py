@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import dataclass
+from datetime import time
 from zoneinfo import ZoneInfo
 
 from tailwatt.errors import TailwattError
@@ -24,6 +25,10 @@ class ReadOptions:
     """A point or a comma."""
     date_order: str | None = None
     """Either "dmy" or "mdy"."""
+    location_is_for_prices: bool = False
+    """Whether `location` names a price node only, so that load takes the market's own area."""
+    issued_before: time | None = None
+    """The Eastern time on the day before delivery from which PJM's forecasts are too late. By default, the deadline."""
 
     def __post_init__(self) -> None:
         try:

@@ -1,6 +1,7 @@
 """PJM Data Miner's load, load forecast and LMP feeds."""
 
 from collections.abc import Collection
+from datetime import time
 
 import pandas as pd
 
@@ -8,12 +9,13 @@ from tailwatt.sources.files.assemble import assemble, usable_values
 from tailwatt.sources.files.locations import keep_one_location
 from tailwatt.sources.files.numbers import parse_flags, parse_numbers
 from tailwatt.sources.files.options import ReadOptions
+from tailwatt.sources.files.pjm_areas import read_area
 from tailwatt.sources.files.table import Table
 from tailwatt.sources.files.times import parse_times
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
 EASTERN = "America/New_York"
-BID_DEADLINE_HOUR = 11
+BID_DEADLINE = time(11)
 _START = ("datetime_beginning_utc", "datetime_beginning_ept")
 # Several issues cover each hour, so the order of rows could not place the autumn hour's Eastern times.
 _FORECAST_START = ("forecast_datetime_beginning_utc", "forecast_hour_beginning_utc")
@@ -29,9 +31,19 @@ def recognises(columns: Collection[str]) -> bool:
 
 def read(table: Table, options: ReadOptions) -> Readings:
     if "forecast_area" in table.cells:
-        return _read_forecast(table, options)
+        table.require("forecast_load_mw")
+        return read_area(table, "forecast_area", options, lambda area: _read_forecast(area, options))
     column = table.require(*_PRICES, *_LOADS)
-    return _read_prices(table, options) if column in _PRICES else _read_load(table, column, options)
+    if column in _PRICES:
+        return _read_prices(table, options)
+    return read_area(table, table.require("load_area"), options, lambda area: _read_load(area, column, options))
+
+
+def issued_in_time(starts: pd.Series, issues: pd.Series, before: time) -> pd.Series:
+    """Whether each forecast was issued before that Eastern time on the day before its delivery."""
+    day = starts.dt.tz_convert(EASTERN).dt.tz_localize(None).dt.normalize()
+    cutoff = day + pd.Timedelta(days=-1, hours=before.hour, minutes=before.minute)
+    return issues.dt.tz_convert(EASTERN).dt.tz_localize(None) < cutoff
 
 
 def _read_prices(table: Table, options: ReadOptions) -> Readings:
@@ -75,31 +87,26 @@ def _read_prices(table: Table, options: ReadOptions) -> Readings:
 
 
 def _read_load(table: Table, column: str, options: ReadOptions) -> Readings:
-    table, location = keep_one_location(table, table.require("load_area"), "load", options)
+    """Metered load is never preliminary, as PJM never marks the RTO's verified. Verifying makes a later version."""
     starts = _times(table, _START, options)
     values = {LOAD: usable_values(table, LOAD, parse_numbers(table, column, options))}
-    preliminary = ~parse_flags(table, "is_verified") if "is_verified" in table.cells else column != "mw"
+    version = parse_flags(table, "is_verified").astype(int) if "is_verified" in table.cells else None
     minutes = _minutes(table, _START, starts)
-    return assemble(table, "PJM load", values, starts, minutes, location=location, preliminary=preliminary)
+    return assemble(table, "PJM load", values, starts, minutes, preliminary=column != "mw", version=version)
 
 
 def _read_forecast(table: Table, options: ReadOptions) -> Readings:
-    column = table.require("forecast_load_mw")
-    table, location = keep_one_location(table, table.require("forecast_area"), "load", options)
     starts = _times(table, _FORECAST_START, options)
     evaluated = _times(table, _EVALUATED, options, exact=False)
-    day = starts.dt.tz_convert(EASTERN).dt.tz_localize(None).dt.normalize()
-    deadline = (day + pd.Timedelta(hours=BID_DEADLINE_HOUR - 24)).dt.tz_localize(EASTERN)
-    in_time = evaluated < deadline
-    table.note_left_out(
-        int((~in_time).sum()), "row", f"not issued before {BID_DEADLINE_HOUR}:00 Eastern on the day before"
-    )
-    values = usable_values(table, LOAD_FORECAST, parse_numbers(table.where(in_time), column, options))
+    before = options.issued_before or BID_DEADLINE
+    in_time = issued_in_time(starts, evaluated, before)
+    table.note_left_out(int((~in_time).sum()), "row", f"not issued before {before:%H:%M} Eastern on the day before")
+    values = usable_values(table, LOAD_FORECAST, parse_numbers(table.where(in_time), "forecast_load_mw", options))
     issued = evaluated[values.index]
     last = issued == issued.groupby(starts).transform("max")
     table.note_left_out(int((~last).sum()), "row", "replaced by a later issue")
     minutes = _minutes(table, _FORECAST_START, starts)
-    return assemble(table, "PJM load forecast", {LOAD_FORECAST: values[last]}, starts, minutes, location=location)
+    return assemble(table, "PJM load forecast", {LOAD_FORECAST: values[last]}, starts, minutes)
 
 
 def _times(table: Table, columns: tuple[str, ...], options: ReadOptions, *, exact: bool = True) -> pd.Series:

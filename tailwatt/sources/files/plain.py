@@ -2,18 +2,20 @@
 
 import difflib
 from collections.abc import Collection
+from dataclasses import replace
 
 import pandas as pd
 
 from tailwatt.days import HOUR
 from tailwatt.sources.files.assemble import assemble, usable_values
 from tailwatt.sources.files.intervals import interval_minutes
-from tailwatt.sources.files.locations import keep_one_location
+from tailwatt.sources.files.locations import keep_one_location, stored_area_name
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
+from tailwatt.sources.files.pjm import EASTERN
 from tailwatt.sources.files.table import Table, listed
 from tailwatt.sources.files.times import parse_times
-from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE, Readings
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, TEMPERATURE, Readings
 
 _START = "interval_start"
 _LOCATION = "location"
@@ -26,6 +28,8 @@ def recognises(columns: Collection[str]) -> bool:
 
 def read(table: Table, options: ReadOptions) -> Readings:
     columns = _series_columns(table)
+    if DA_PRICE in columns or RT_PRICE in columns:
+        options = replace(options, location_is_for_prices=False)
     table, location = keep_one_location(table, table.first_of(_LOCATION), "plain", options)
     starts = parse_times(table, _START, options, options.timezone)
     numbers = pd.DataFrame({column: parse_numbers(table, column, options) for column in columns})
@@ -44,7 +48,12 @@ def read(table: Table, options: ReadOptions) -> Readings:
         column: interval_minutes(table, _START, starts[present.index], options.timezone)
         for column, present in values.items()
     }
-    return assemble(table, "plain table", values, starts, minutes, location=location)
+    readings = assemble(table, "plain table", values, starts, minutes, location=location)
+    # On another clock, or as a bare number, the name is unlikely to mean a PJM zone.
+    if options.timezone == EASTERN and not location.isdecimal():
+        loads = readings.frame["series"].isin((LOAD, LOAD_FORECAST))
+        readings.frame.loc[loads, "location"] = stored_area_name(location, options)
+    return readings
 
 
 def _series_columns(table: Table) -> list[str]:
