@@ -1,13 +1,13 @@
 """Raw readings as hours, and how complete they are."""
 
 import pandas as pd
-from tailwatt.screening.marks import screen
-from tailwatt.screening.words import in_words
 
 from assets.engine.months import Scope, all_months, trailing
 from assets.engine.steps import Context, In, Step, Verdict, check, step
 from tailwatt.errors import Unavailable
 from tailwatt.market import late_series
+from tailwatt.screening.marks import screen
+from tailwatt.screening.words import in_words
 from tailwatt.sources import hourly
 from tailwatt.warehouse.tables import ingest as tables
 

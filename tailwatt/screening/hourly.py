@@ -6,7 +6,7 @@ import numpy as np
 
 from tailwatt.screening import reasons
 from tailwatt.screening.erratic import Record
-from tailwatt.screening.habits import Habits, habits_of
+from tailwatt.screening.habits import FEW_DAYS, Habits, habits_of
 from tailwatt.screening.readings import Readings
 from tailwatt.screening.units import UNIT_FACTOR, Units
 
@@ -131,6 +131,8 @@ class Walk:
             return True
         if self._last is None:
             return False
+        if len(working) > FEW_DAYS and not (earlier == 0).any() and self._too_many_ties(hours[1:]):
+            return True  # A load that passes through zero does not rest on it.
         distance = min(abs(self._expected(at)), abs(self._load[self._last]))
         return distance > max(2 * far, BRIEF_NOISE / 2 * habits.noise_mw[self._hour[at]])
 
@@ -149,7 +151,10 @@ class Walk:
         first = at
         while first > max(at - NEW_LEVEL_HOURS, 0) and load[first - 1] == load[at]:
             first -= 1
-        chances = [self._habits.tie_chance[hour] for hour in self._hour[first + 1 : self._end_of_ties(at, stop)]]
+        return self._too_many_ties(self._hour[first + 1 : self._end_of_ties(at, stop)])
+
+    def _too_many_ties(self, hours: list[int]) -> bool:
+        chances = [self._habits.tie_chance[hour] for hour in hours]
         return len(chances) >= FEWEST_REPEATS and math.prod(chances) < STUCK_CHANCE and min(chances) < FLAT_CHANCE
 
     def _jump(self, at: int, stop: int) -> str | None:

@@ -208,3 +208,8 @@ def test_words_give_the_newest_runs_and_count_the_rest():
         "the unit looks wrong (kW for MW?).",
         "1 earlier hour is marked too.",
     ]
+
+
+def test_run_of_zeros_is_marked_in_a_load_that_wanders_through_zero():
+    load, changed = scaled(LOAD * 0 + np.random.default_rng(4).normal(0, 3, len(LOAD)), "2025-03-17 12:00", 8, 0)
+    assert marked(load) == dict.fromkeys(changed, "zero")
