@@ -41,11 +41,11 @@ class PjmFeed:
         self._load_options = ReadOptions(market.timezone, location=self._area.name, load_location=market.load_location)
         self._update_time = min(update_time, BID_DEADLINE)
         self._has_history = bool(self._area.history) and update_time > FIRST_PJM_ISSUE
-        if not self._place.isdecimal() and (zone := find_zone(self._place)):
-            self._place = zone.price_node
         self._node_id = self._place if self._place.isdecimal() else _NODE_IDS.get(self._place, "")
         # Both are learnt from the first rows, where the location does not tell them.
         self._node_name, self._node_type = _NODES.get(self._node_id, ("" if self._node_id else self._place, ""))
+        if zone := find_zone(self._place):
+            self._node_id, self._node_name, self._node_type = zone.node_id, zone.price_node, "ZONE"
 
     def last_due(self, series: str) -> date:
         if series == LOAD_FORECAST and not self._has_history:
