@@ -24,6 +24,11 @@ from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
 UPDATE = "update"
 
 
+def _fetch(pipeline: Pipeline, market: Market, day: date) -> None:
+    if market.from_simulator or pipeline.home.settings_of(market).feed.enabled:
+        raw.fetch(pipeline, market, raw.Days(last_day=str(day))).raise_problems()
+
+
 def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
     """Fetch each market and bid for the day after its day in `days`. When all bids are out, score and report.
 
@@ -41,19 +46,24 @@ def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
             cause = str(error) if isinstance(error, TailwattError) else repr(error)
             problems.append(f"{name}: {cause}" if len(days) > 1 else cause)
 
-    for name, day in days.items():
-        with going_on(name):
-            scope = pipeline.builder.ledger(name).scope
-            if scope.market.simulated or scope.settings.feed.enabled:
-                raw.fetch(pipeline, scope.market, raw.Days(last_day=str(day))).raise_problems()
-        with going_on(name):
-            issue_bid(pipeline, name, day + DAY)
-    for name in days:
-        with going_on(name):
-            if pipeline.builder.ledger(name).scope.market.first_day:
-                graph.refresh(pipeline, name, graph.DAILY_GROUPS)
-                # Freshness changes with time alone, so it is judged even when no data came.
-                pipeline.announce(data_quality, name, [WHOLE])
+    markets = sorted((pipeline.home.market(name) for name in days), key=lambda market: market.follows or "")
+    fetched = set()
+    for market in markets:
+        day = days[market.name]
+        for name in filter(None, (market.follows, market.name)):
+            if name not in fetched:
+                fetched.add(name)
+                with going_on(name):
+                    _fetch(pipeline, pipeline.home.market(name), day)
+        now = pipeline.home.market(market.name)
+        if now.has_load or not now.last_day:
+            with going_on(market.name):
+                issue_bid(pipeline, market.name, day + DAY, unattended=True)
+    for market in markets:
+        with going_on(market.name):
+            graph.keep_current(pipeline, market.name)
+            # Freshness changes with time alone, so it is judged even when no data came.
+            pipeline.announce(data_quality, market.name, [WHOLE])
     write_report(pipeline)
     if problems:
         raise TailwattError("\n".join(problems))
@@ -65,11 +75,12 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     start = datetime.combine(date.max, settings.markets.deadline) - timedelta(minutes=settings.schedule.lead_minutes)
     start = max(start, datetime.combine(date.max, datetime.min.time()))
     steps = [*raw.SOURCES, *graph.select(graph.DAILY_GROUPS)]
-    keys = [step.path(name, table) for step in steps for table in step.tables]
+    members = [member.name for member in home.family(name)]
+    keys = [step.path(member, table) for member in members for step in steps for table in step.tables]
     job = dg.define_asset_job(
         f"{name}__daily_update",
-        dg.AssetSelection.assets(*keys, [name, ISSUED_BIDS.name], REPORT),
-        description="Fetch, bid for tomorrow, then score and report.",
+        dg.AssetSelection.assets(*keys, *([member, ISSUED_BIDS.name] for member in members), REPORT),
+        description="Fetch, bid for tomorrow for the market and each of its books, then score and report.",
         tags={MARKET: name, TASK: UPDATE} | URGENT,
     )
 
@@ -82,10 +93,9 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     )
     def schedule() -> dg.RunRequest | dg.SkipReason:
         now = Home(home.path, lenient=True)
-        [listed] = [each for each in now.listed_markets() if each.name == name]
         if not now.settings(name).schedule.enabled:
             return dg.SkipReason("The setting schedule.enabled is false.")
-        if not now.is_kept_current(listed):
+        if not any(map(now.is_kept_current, now.family(name))):
             return dg.SkipReason("The market has no feed, and no data from the last two weeks.")
         return dg.RunRequest(partition_key=str(month_of(today(market.timezone) + DAY)))
 

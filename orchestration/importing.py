@@ -72,7 +72,7 @@ def read_files(
     **flags: Any,
 ) -> Delivery:
     """All of the files, or an error that names each one that cannot be read."""
-    if market.simulated:
+    if market.from_simulator:
         raise TailwattError(f"Market '{market.name}' is simulated. Import real data into another market.")
     prices, load = USUAL_LOCATIONS.get(market.name, (None, None))
     options = ReadOptions(

@@ -29,8 +29,9 @@ def missing_bids(home: Home, now: datetime) -> Iterator[tuple[Market, str]]:
         if tomorrow in issued or now < deadline - WARNING_TIME or not settings.schedule.enabled:
             continue
         # A market that was first imported after today's deadline has missed nothing.
-        bidding = settings.feed.enabled or any(tomorrow - 7 * DAY <= day < tomorrow for day in issued)
-        if bidding or (now < deadline and home.is_kept_current(market)):
+        fed = settings.feed.enabled and home.is_bid_for(market)
+        bidding = fed or any(tomorrow - 7 * DAY <= day < tomorrow for day in issued)
+        if bidding or (now < deadline and home.is_bid_for(market)):
             remedy = f"See tailwatt status, then run: tailwatt update --market {market.name}"
             yield market, f"There is no bid for {tomorrow}, and the deadline is {deadline:%H:%M %Z}. {remedy}"
 

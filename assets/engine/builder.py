@@ -170,6 +170,30 @@ class Builder:
             rebuilt += stale
         return rebuilt
 
+    def what_if(
+        self, market: str, month: date, edited: Step, edit: Callable[[pd.DataFrame], pd.DataFrame], steps: list[Step]
+    ) -> dict[Step, pd.DataFrame]:
+        """One month of `steps`, in their order, had the rows of `edited` been different. Nothing is stored."""
+        with self.home.warehouse.reading() as session:
+            ledger = self.ledger_in(session, market)
+            inputs = {step: self._read(session, ledger, step, [month])[0] for step in steps}
+        made: dict[Step, pd.DataFrame] = {}
+        for step, own in inputs.items():
+            for need in self.graph.needs[step]:
+                rows = own.frames[need.parameter]
+                if rows is None or need.followed:
+                    continue
+                if need.step is edited:
+                    own.frames[need.parameter] = edit(rows)
+                elif need.step in made:
+                    earlier = rows[rows["month"] != pd.Timestamp(month)]
+                    own.frames[need.parameter] = pd.concat([earlier, made[need.step]], ignore_index=True)
+            result = _compute(step, own)
+            if result.frames[0].empty:
+                raise Unavailable(result.note)
+            made[step] = result.frames[0].assign(market=market, month=pd.Timestamp(month)).reset_index(drop=True)
+        return made
+
     def _read(self, session: Session, ledger: Ledger, step: Step, months: list[date]) -> list[_Inputs]:
         inputs = {month: _Inputs(Context(ledger.scope, month, self.home)) for month in months}
         for need in self.graph.needs[step]:

@@ -1,6 +1,7 @@
 """The assets through which all readings enter: files, ISO services and the simulator alike."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from typing import TypeVar
@@ -17,19 +18,20 @@ from assets.ingest import feed
 from assets.ingest.hours import METERS, RAW
 from tailwatt import alerts
 from tailwatt.days import DAY, add_months, today
-from tailwatt.errors import TailwattError
+from tailwatt.errors import TailwattError, Temporary, Unavailable
 from tailwatt.market import Market
-from tailwatt.sources.demo import simulate
+from tailwatt.sources.demo import simulate, simulate_book
 from tailwatt.sources.households import simulate_households
 from tailwatt.sources.readings import DA_PRICE, RT_PRICE
+from tailwatt.warehouse import meter_load
 from tailwatt.warehouse.delivery import Delivery, store_delivery
-from tailwatt.warehouse.markets import read_markets, save_market, settle_market
+from tailwatt.warehouse.markets import find_market, read_markets, save_market, settle_market
 from tailwatt.warehouse.meters import MeterFile
 from tailwatt.warehouse.readings import mark_fetched
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_RT_PRICES
 
-DEMO_MONTHS, DEMO_STREETS = 18, 4
+DEMO_MONTHS, DEMO_BOOK_MONTHS, DEMO_STREETS = 18, 6, 4
 SOURCES = (*RAW, METERS)
 _FETCHED = "fetched"
 Result = TypeVar("Result")
@@ -60,8 +62,9 @@ def _store(
 
 def _simulated(market: Market, first: date | None, last: date | None, with_meters: bool) -> Delivery:
     until = min(last or date.max, today(market.timezone))
-    delivery = Delivery([simulate(min(first or market.last_day or add_months(until, -DEMO_MONTHS), until), until)])
-    if with_meters:
+    months, source = (DEMO_BOOK_MONTHS, simulate_book) if market.follows else (DEMO_MONTHS, simulate)
+    delivery = Delivery([source(min(first or market.last_day or add_months(until, -months), until), until)])
+    if with_meters and not market.follows:
         households = simulate_households(range(DEMO_STREETS), until - 365 * DAY, until - DAY)
         delivery.meters.append(MeterFile("simulator", [households]))
     return delivery
@@ -78,8 +81,13 @@ def _ask_source(builder: Builder, name: str, days: Days) -> Delivery:
     elif ledger.scope.settings.feed.enabled:
         for piece in feed.pieces(builder, market, first, last, days.force):
             if piece.readings or piece.final_days:
-                _store(builder, market, part := Delivery(piece.readings), piece.series, piece.final_days)
-                whole.taken += part.taken
+                try:
+                    _store(builder, market, part := Delivery(piece.readings), piece.series, piece.final_days)
+                    whole.taken += part.taken
+                except Temporary:
+                    raise
+                except TailwattError as refusal:
+                    whole.problems.append(str(refusal))
             if piece.problem:
                 whole.problems.append(piece.problem)
     if not whole.problems:
@@ -113,17 +121,33 @@ def change(pipeline: Pipeline, name: str, edit: Callable[[Session], Result]) -> 
     builder = pipeline.builder
     with builder.home.warehouse.holding():
         with builder.home.warehouse.writing() as session:
+            if before := read_markets(session).get(name):
+                meter_load.drop_sum(session, before)
             result = edit(session)
             for market in sorted(read_markets(session).values(), key=lambda market: market.name != name):
-                if name in (market.name, market.follows):
-                    settle_market(session, market.name)
-                    builder.drop_uncovered(session, market.name)
-                    if market.name == name:
-                        _announce(pipeline, market)
-                    else:
-                        refresh(pipeline, market.name, ["ingest"])
+                summed = builder.home.settings_of(market).book
+                if name not in (market.name, market.follows, summed.meters_of):
+                    continue
+                meter_load.store_sum(session, market, summed)
+                settle_market(session, market.name)
+                builder.drop_uncovered(session, market.name)
+                if name in (market.name, summed.meters_of):
+                    _announce(pipeline, market)
+                else:
+                    refresh(pipeline, market.name, ["ingest"])
         builder.home.list_markets(list(read_markets(session).values()))
     return result
+
+
+def follow_meters(pipeline: Pipeline, name: str) -> None:
+    """Sum a book's meters again if its settings or its segment have changed."""
+    with pipeline.home.warehouse.reading() as session:
+        market = find_market(session, name)
+        summed = pipeline.home.settings_of(market).book
+        meter_load.explain_no_sum(session, market, summed)
+        behind = meter_load.is_behind(session, market, summed)
+    if behind:
+        change(pipeline, name, lambda session: None)
 
 
 def _become_book(session: Session, book: Market) -> None:
@@ -179,6 +203,8 @@ def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     )
     def store(context: dg.AssetExecutionContext, config: Days) -> Results:
         builder = pipeline_of(context).builder
+        with suppress(Unavailable):
+            follow_meters(pipeline_of(context), market.name)
         delivery = _ask_source(builder, market.name, config)
         if delivery.problems:
             # Raising would skip the bid, which can still be made from older hours.

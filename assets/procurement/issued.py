@@ -5,74 +5,88 @@ from datetime import date
 import dagster as dg
 import pandas as pd
 
-from assets import features
-from assets.engine.builder import Builder
 from assets.engine.factory import URGENT, pipeline_of
 from assets.engine.metadata import Metadata, asset_spec, preview
 from assets.engine.pipeline import Pipeline
-from assets.engine.steps import Step
+from assets.ingest.raw import follow_meters
 from assets.models import operational
 from assets.procurement import operational as bidding
+from assets.procurement.draft import NEEDS, Draft
 from tailwatt import alerts
-from tailwatt.days import month_of, on_days
+from tailwatt.days import month_of
 from tailwatt.errors import Unavailable
-from tailwatt.forecast.operational.features import features_of, late_inputs
+from tailwatt.home import Home
 from tailwatt.market import Market
-from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
-
-NEEDS = (bidding.bid_curves, operational.forecasts)
+from tailwatt.procurement.sheet import bid_sheet
+from tailwatt.warehouse.tables.procurement import ISSUED_BIDS, ISSUED_HOURS
 
 
-def read_day(session: Session, step: Step, market: Market, day: date) -> pd.DataFrame:
-    table = step.tables[0]
-    return on_days(
-        session.read(table, step.owned(table, market.name) | {"month": month_of(day)}), day, day, market.timezone
-    )
+def _store(home: Home, draft: Draft) -> Metadata:
+    name, curves = draft.scope.market.name, draft.rows[bidding.bid_curves]
+    issue = {"market": name, "issued_at": pd.Timestamp.now("UTC"), "delivery_day": draft.day}
+    steps = curves.assign(**issue, model="operational", model_version=draft.model_version, caveats=draft.caveats)
+    sheets = [
+        bid_sheet(own, draft.rows[bidding.bid_options], draft.rows[operational.forecasts])
+        .reset_index(names="interval_start")
+        .assign(**issue, settlement=settlement, policy=policy)
+        for (settlement, policy), own in curves.groupby(["settlement", "policy"])
+    ]
+    with home.warehouse.writing() as session:
+        session.append(ISSUED_BIDS, steps[ISSUED_BIDS.names])
+        session.append(ISSUED_HOURS, pd.concat(sheets)[ISSUED_HOURS.names])
+    home.note_bid(name, draft.day)
+    alerts.resolve(home, f"bid/{name}")
+    return {"delivery day": str(draft.day), "steps": len(steps), "preview": preview(steps[ISSUED_BIDS.names])}
 
 
-def _caveats(builder: Builder, session: Session, market: Market, day: date) -> list[str]:
-    known = features_of(read_day(session, features.operational_features, market, day), market.timezone)
-    caveats = late_inputs(known)
-    if builder.home.settings_problem:
-        caveats.append("tailwatt.toml has a mistake, so this bid uses the last good settings. See: tailwatt status")
-    return caveats
+def _unattended(pipeline: Pipeline, draft: Draft) -> Draft:
+    """With nobody there to judge strange load, fall back on what came before it, and tell them."""
+    name, trouble = draft.scope.market.name, ""
+    if objection := draft.objection:
+        trouble = f"The bid for {draft.day} was far outside the load's history. {objection}"
+        draft = draft.on_sound_data(pipeline.builder)
+    elif draft.rests_on_older_load:
+        trouble = draft.marked_words
+    if trouble and not draft.objection:
+        alerts.add(pipeline.home, f"load/{name}", name, "load check", f"{trouble} The bid uses the last sound data.")
+    elif not trouble:
+        alerts.resolve(pipeline.home, f"load/{name}")
+    return draft
 
 
-def _issue(pipeline: Pipeline, name: str, day: date) -> Metadata:
-    builder, month = pipeline.builder, month_of(day)
+def _issue(pipeline: Pipeline, name: str, day: date | None, force: bool, unattended: bool) -> tuple[date, Metadata]:
+    follow_meters(pipeline, name)
     market = pipeline.home.market(name)
+    day = day or market.next_bid_day
     market.check_bid_day(day)
-    builder.reach(market, day)
-    pipeline.update(name, {step: [month] for step in NEEDS})
-    with builder.home.warehouse.writing() as session:
-        ledger = builder.ledger_in(session, name)
-        market = ledger.scope.market
-        model, built = ledger.built(operational.quantile_models, month), ledger.built(bidding.bid_curves, month)
-        curves = read_day(session, bidding.bid_curves, market, day)
-        if curves.empty or model is None:
-            reason = (built and built.note) or f"The data runs from {market.first_day} to {market.last_day}."
-            raise Unavailable(f"There is no bid for {day}. {reason}")
-        rows = curves.drop(columns="month").assign(
-            issued_at=pd.Timestamp.now("UTC"),
-            delivery_day=day,
-            model="operational",
-            model_version=f"{month:%Y-%m}/{model.input_hash[:12]}",
-            caveats=" ".join(_caveats(builder, session, market, day)),
-        )
-        session.append(ISSUED_BIDS, rows)
-    builder.home.note_bid(name, day)
-    alerts.resolve(builder.home, f"bid/{name}")
-    return {"delivery day": str(day), "steps": len(rows), "preview": preview(rows)}
+    pipeline.builder.reach(market, day)
+    pipeline.update(name, {step: [month_of(day)] for step in NEEDS})
+    draft = Draft.read(pipeline.builder, name, day)
+    if unattended:
+        draft = _unattended(pipeline, draft)
+    if objection := draft.objection:
+        if not force:
+            raise Unavailable(
+                f"The bid for {day} is far outside the history of '{name}', and was not issued. {objection} Check the "
+                f"newest load and its unit, and see: tailwatt imports --market {name}. If it is right, run: "
+                f"tailwatt bid --market {name} --force"
+            )
+        draft = draft.noting(f"It is far outside the load's history, and was forced. {objection}")
+    return day, _store(pipeline.home, draft)
 
 
-def issue_bid(pipeline: Pipeline, name: str, day: date) -> None:
-    pipeline.materialized([name, ISSUED_BIDS.name], _issue(pipeline, name, day))
+def issue_bid(pipeline: Pipeline, name: str, day: date | None, force: bool = False, unattended: bool = False) -> date:
+    """For `day`, or else the market's next one. Says which day that was."""
+    day, metadata = _issue(pipeline, name, day, force, unattended)
+    pipeline.materialized([name, ISSUED_BIDS.name], metadata)
+    return day
 
 
 class DeliveryDay(dg.Config):
     day: str | None = None
     """As YYYY-MM-DD. By default tomorrow or, if the data is old, the day after it."""
+    force: bool = False
+    """Issue it even if it is far outside the book's history."""
 
 
 def issued_bids_asset(market: Market) -> dg.AssetsDefinition:
@@ -92,17 +106,17 @@ def issued_bids_asset(market: Market) -> dg.AssetsDefinition:
     def issue(context: dg.AssetExecutionContext, config: DeliveryDay) -> dg.MaterializeResult:
         pipeline = pipeline_of(context)
         morning = pipeline.builder.morning
-        due = morning and morning.get(name)
+        due = (morning or {}).get(name)
         if morning is not None and not due:
             return dg.MaterializeResult(metadata={"steps": 0, "left out": "It has no load from the last two weeks."})
         try:
             day = date.fromisoformat(config.day) if config.day else due
-            metadata = _issue(pipeline, name, day or pipeline.builder.ledger(name).scope.market.next_bid_day)
+            _, metadata = _issue(pipeline, name, day, config.force, unattended=bool(due))
         except Unavailable as reason:
             metadata = {"steps": 0, "left out": str(reason)}
             if due:
                 alerts.add(pipeline.home, f"bid/{name}", name, "bid", str(reason), context.run.run_id)
-                alerts.post(pipeline.home)
+        alerts.post(pipeline.home)
         return dg.MaterializeResult(metadata=metadata)
 
     return issue

@@ -167,12 +167,15 @@ def bid(
     ] = None,
     policy: Annotated[Policy | None, typer.Option(help="Default: the setting bid.policy.")] = None,
     settlement: Annotated[Settlement | None, typer.Option(help="Default: the setting bid.settlement.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Even if it is far outside the book's history.")] = False,
     home: HomeOption = None,
 ) -> None:
     """Issue a delivery day's bid curves, from what is known at its deadline."""
     from orchestration.cli import bidding
 
-    bidding.bid(_home(home, lenient=True), market, day, out, settlement and settlement.value, policy and policy.value)
+    bidding.bid(
+        _home(home, lenient=True), market, day, out, settlement and settlement.value, policy and policy.value, force
+    )
 
 
 @app.command()

@@ -8,13 +8,11 @@ import pandas as pd
 
 from assets.engine.builder import Builder
 from assets.engine.months import Scope
-from assets.models import operational
-from assets.procurement import issued
-from assets.procurement import operational as bidding
 from orchestration.cli.terminal import say, show_table, write_csv
 from tailwatt.errors import TailwattError
 from tailwatt.forecast.targets import DA_PRICE, LOAD
-from tailwatt.procurement.sheet import bid_sheet
+from tailwatt.procurement.sheet import curves_in_words
+from tailwatt.warehouse.tables.procurement import ISSUED_HOURS
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,9 @@ class Bid:
                 QUALIFY issued_at = max(issued_at) OVER () ORDER BY interval_start, price_usd_per_mwh""",
                 [name, day, *chosen],
             )
-            options, forecasts = (
-                issued.read_day(session, step, scope.market, day)
-                for step in (bidding.bid_options, operational.forecasts)
-            )
-        return cls(scope, day, curves, bid_sheet(curves, options, forecasts))
+            hours = session.read(ISSUED_HOURS, {name: curves[name].iloc[0] for name in ISSUED_HOURS.key[:-1]})
+        sheet = hours.set_index("interval_start")[ISSUED_HOURS.names[ISSUED_HOURS.names.index("expected_cost_usd") :]]
+        return cls(scope, day, curves, sheet.assign(curve=curves_in_words(curves)))
 
     def show(self) -> None:
         market, first = self.scope.market, self.curves.iloc[0]

@@ -12,13 +12,23 @@ from orchestration.daily import UPDATE, daily_update
 from orchestration.watch import watch
 from tailwatt.days import DAY, today
 from tailwatt.home import Home
+from tailwatt.settings.markets import BookSettings
 
 
-def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: str | None, policy: str | None) -> None:
+def bid(
+    home: Home,
+    name: str,
+    day: date | None = None,
+    out: Path | None = None,
+    settlement: str | None = None,
+    policy: str | None = None,
+    force: bool = False,
+) -> None:
     market = home.market(name)
-    chosen = day or market.next_bid_day
-    market.check_bid_day(chosen)
-    perform(home, "bid", name, lambda pipeline: issue_bid(pipeline, name, chosen))
+    if home.settings_of(market).book == BookSettings():
+        # Refused here, a slip is not recorded as a failed run.
+        market.check_bid_day(day or market.next_bid_day)
+    chosen = perform(home, "bid", name, lambda pipeline: issue_bid(pipeline, name, day, force))
     issued = Bid.read(builder_for(home), name, chosen, settlement, policy)
     issued.show()
     if out:
@@ -26,7 +36,9 @@ def bid(home: Home, name: str, day: date | None, out: Path | None, settlement: s
 
 
 def update(home: Home, name: str | None) -> None:
-    markets = [home.market(name)] if name else list(filter(home.is_kept_current, home.listed_markets()))
+    asked = [home.market(name)] if name else []
+    others = home.family(name)[1:] if name else home.listed_markets()
+    markets = [*asked, *filter(home.is_kept_current, others)]
     days = {market.name: today(market.timezone) for market in markets}
     try:
         if days:
@@ -39,4 +51,5 @@ def update(home: Home, name: str | None) -> None:
         watch(home)
     history.prune_daily(home)
     for each, day in days.items():
-        Bid.read(builder_for(home), each, day + DAY, None, None).show()
+        if day + DAY in home.bid_days(each):
+            Bid.read(builder_for(home), each, day + DAY, None, None).show()

@@ -17,7 +17,8 @@ from tailwatt.cluster import connect
 from tailwatt.days import months_between
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
-from tailwatt.market import STUDIES, Market
+from tailwatt.market import DEMO_BOOK, STUDIES, Market
+from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.tables.dispatch import DISPATCH_STUDIES
 
 
@@ -49,8 +50,11 @@ def _build(home: Home, task: str, name: str, wanted: Plan, force: bool = False) 
 
 
 def _run_market(home: Home, market: Market, start: date | None, end: date | None, steps: list[Step]) -> None:
-    if market.simulated and not market.last_day:
+    if market.from_simulator and not market.last_day:
         _simulate(home, market)
+    # A book that is one of its own segments needs them first.
+    if market.follows and any(step.group not in ("ingest", "retail") for step in steps):
+        perform(home, "run", market.name, lambda pipeline: raw.follow_meters(pipeline, market.name))
     builder = builder_for(home)
     market = builder.set_window(market.name, start, end)
     wanted = graph.usual_months(steps, builder.ledger(market.name))
@@ -96,6 +100,13 @@ def demo(home: Home) -> None:
     _simulate(home, home.market("demo"))
     _run_market(home, home.market("demo"), None, None, [step for step in steps if step.per_market])
     _run_studies(home, [step for step in steps if not step.per_market])
-    bid(home, "demo", None, None, None, None)
+    bid(home, "demo")
+    with home.warehouse.writing() as session:
+        if not (book := read_markets(session).get(DEMO_BOOK.name)):
+            save_market(session, book := DEMO_BOOK)
+    if book.from_simulator:
+        _simulate(home, book)
+        _run_market(home, home.market(book.name), None, None, graph.select(graph.DAILY_GROUPS, "operational"))
+        bid(home, book.name)
     report(home)
     say("Open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")

@@ -23,11 +23,13 @@ def import_files(
         delivery = read_files(market, files, progress, **flags)
     # Dagster and the models are loaded only now, so that a bad file is refused at once.
     from assets.ingest.raw import deliver
-    from orchestration.cli.results import show_taken
+    from orchestration.cli.results import show_marks, show_taken
     from orchestration.cli.running import perform
 
     perform(home, "import", name, lambda pipeline: deliver(pipeline, market, delivery))
-    show_taken(delivery)
+    if files:
+        show_taken(delivery)
+    show_marks(home, market, delivery)
     say(f"\nNext: tailwatt run --market {name}")
 
 

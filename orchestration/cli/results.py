@@ -9,8 +9,13 @@ from assets.engine.ledger import Plan
 from assets.engine.months import Scope
 from assets.engine.steps import Step
 from orchestration.cli.terminal import say, show_table
+from tailwatt.days import hour_starts
+from tailwatt.home import Home
+from tailwatt.market import Market
 from tailwatt.procurement.backtest import PAPER_CAUTION
+from tailwatt.screening.words import in_words
 from tailwatt.warehouse.delivery import Delivery
+from tailwatt.warehouse.tables.ingest import SUSPECT_HOURS
 
 
 def show_taken(delivery: Delivery) -> None:
@@ -41,6 +46,20 @@ def show_taken(delivery: Delivery) -> None:
     _show_list("Left out", left_out)
     if not any(t.new or t.revised for t in taken) and not any(m.new or m.revised for m in meters):
         say("Nothing changed: all of this was already stored.")
+
+
+def show_marks(home: Home, market: Market, delivery: Delivery) -> None:
+    """What screening made of the load that was just imported."""
+    times = [each.frame.loc[each.frame["series"] == "load_mw", "interval_start"] for each in delivery.files]
+    if not any(map(len, times)) and not delivery.meters:
+        return
+    with home.warehouse.reading() as session:
+        marks = session.read(SUSPECT_HOURS, {"market": market.name})
+    if not delivery.meters:
+        marks = marks[marks["interval_start"].isin(hour_starts(pd.concat(times), market.timezone))]
+    if len(marks):
+        remedy = f"If the file was wrong: tailwatt undo --market {market.name}. If it is right, see screening.trust."
+        _show_list("Stored, but marked and not used", [*in_words(marks, market.timezone), remedy], "yellow")
 
 
 def _show_list(title: str, lines: list[str], style: str | None = None) -> None:

@@ -12,8 +12,10 @@ from tailwatt import alerts
 from tailwatt.errors import Temporary
 from tailwatt.home import Home
 from tailwatt.market import Market, late_series
-from tailwatt.warehouse.markets import read_markets
-from tailwatt.warehouse.tables.ingest import DATA_QUALITY
+from tailwatt.screening.words import in_words
+from tailwatt.sources.feed_limits import feed_limits
+from tailwatt.warehouse.markets import held_series, read_markets
+from tailwatt.warehouse.tables.ingest import DATA_QUALITY, SUSPECT_HOURS
 
 _LONGEST_WAIT_SECONDS = 15.0
 
@@ -35,15 +37,29 @@ class _Status:
                 rows("SELECT market, count(DISTINCT asset) FROM partitions WHERE rows > 0 GROUP BY 1").fetchall()
             )
             bids = dict(rows("SELECT market, max(delivery_day) FROM issued_bids GROUP BY 1").fetchall())
+            marks = session.read(SUSPECT_HOURS, {})
+            settings = {name: self.home.settings_of(market) for name, market in markets.items()}
+            fed = [name for name in markets if settings[name].feed.enabled]
+            limits = {name: feed_limits(markets[name], settings[name], held_series(session, name)) for name in fed}
         if not markets:
             say("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
         for name, market in markets.items():
             self._show_market(market, quality[quality["market"] == name], built.get(name, 0), bids.get(name))
+            self._show_marks(market, marks[marks["market"] == name])
+            for limit in limits.get(name, ()):
+                say(limit, "yellow")
         for name in sorted(self.home.markets_in_settings - {market.name for market in self.home.listed_markets()}):
             say(f"\ntailwatt.toml has settings for a market '{name}', and there is none of that name.", "yellow")
 
+    def _show_marks(self, market: Market, marks: pd.DataFrame) -> None:
+        if len(marks):
+            say(f"Screening has marked {len(marks):,} hours of load, which are not used (see suspect_hours):", "yellow")
+            for line in in_words(marks, market.timezone, 3):
+                say(f"  {line}", "yellow")
+
     def _show_market(self, market: Market, quality: pd.DataFrame, assets: int, newest_bid: date | None) -> None:
-        locations = ", ".join(filter(None, (market.price_location, market.load_location)))
+        book = market.follows and f"a book on {market.follows}"
+        locations = ", ".join(filter(None, (book, market.price_location, market.load_location)))
         say(f"\nMarket {market.label}, {market.timezone}" + (f", {locations}" if locations else ""), "bold")
         show_table(
             ["series", "hours", "mean", "first day", "last day", "missing hours"],
@@ -79,7 +95,11 @@ class _Status:
             self.warn(f"\nMarket {market.label}: {words}", "red")
         for reason in sorted(home.inbox.glob("*/rejected/*.reason.txt")):
             self.warn(f"\nSet aside in {reason.parent}: {reason.read_text(encoding='utf-8').strip()}")
-        inside_runs = [alert for alert in alerts.stored(home) if alert.run_id and not alert.topic.startswith("run/")]
+        inside_runs = [
+            alert
+            for alert in alerts.stored(home)
+            if alert.topic.startswith("load/") or (alert.run_id and not alert.topic.startswith("run/"))
+        ]
         failures = sorted([*history.failed_runs(home, days=14), *inside_runs], key=lambda alert: alert.time)[::-1]
         say("\nFailures, newest first:" if failures else "\nNo run has failed in the last two weeks.", "bold")
         for failure in failures[:10]:

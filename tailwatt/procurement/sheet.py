@@ -6,13 +6,18 @@ from tailwatt.forecast.targets import DA_PRICE, LOAD
 from tailwatt.frames import to_matrix
 
 
+def curves_in_words(curves: pd.DataFrame) -> pd.Series:
+    """By hour, from the steps of one settlement and policy."""
+    words = [f"{step.quantity_mw:,.6g} ≤ {step.price_usd_per_mwh:,.2f}" for step in curves.itertuples()]
+    return pd.Series(words, curves["interval_start"]).groupby(level=0).agg("; ".join)
+
+
 def bid_sheet(curves: pd.DataFrame, options: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
     """One row per hour of `curves`, which are the steps of one settlement and policy."""
-    first, steps = curves.iloc[0], curves.itertuples()
-    words = pd.Series([f"{s.quantity_mw:,.6g} ≤ {s.price_usd_per_mwh:,.2f}" for s in steps], curves["interval_start"])
+    first = curves.iloc[0]
     own = options[(options["settlement"] == first.settlement) & (options["policy"] == first.policy)]
     columns = {
-        "curve": words.groupby(level=0).agg("; ".join),
+        "curve": curves_in_words(curves),
         "expected_cost_usd": own.set_index("interval_start")["expected_cost_usd"],
     }
     for target in (LOAD, DA_PRICE):

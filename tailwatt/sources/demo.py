@@ -88,5 +88,24 @@ def simulate(first: date, last: date) -> Readings:
     """Those days, and the load forecast for the day after them."""
     rows = simulate_hours(first, last + DAY).reset_index().melt("interval_start", var_name="series")
     rows = rows[(rows["series"] == LOAD_FORECAST) | (rows["interval_start"] < day_start(last + DAY, TIMEZONE))]
+    return _readings(rows)
+
+
+def simulate_book_load(first: date, last: date) -> pd.Series:
+    """A retailer of about 20 MW in that market. Its customers' panels take it below zero on sunny days."""
+    system = simulate_hours(EPOCH, last)[LOAD]
+    local, size = clock(system.index, TIMEZONE), len(system)
+    hour, season = local.hour.to_numpy(), 2 * np.pi * (local.day_of_year.to_numpy() + 10) / 365.25
+    use = 20 * (system / 8500) ** 1.2 * (1 + 0.15 * _bump(hour, 19, 2)) * np.exp(0.025 * _wander("book", size, 12))
+    clear = 1 / (1 + np.exp(-1.5 - _wander("cloud", size, 30)))
+    sun = (24 - 4 * np.cos(season)) * _bump(hour, 12, 2.3 - 0.5 * np.cos(season)) * clear
+    return (use - sun).loc[day_start(first, TIMEZONE) :].round(3).rename(LOAD)
+
+
+def simulate_book(first: date, last: date) -> Readings:
+    return _readings(simulate_book_load(first, last).reset_index().melt("interval_start", var_name="series"))
+
+
+def _readings(rows: pd.DataFrame) -> Readings:
     frame = rows.assign(minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64"))
     return Readings("simulator", "simulated market", frame)

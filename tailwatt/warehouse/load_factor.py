@@ -8,7 +8,8 @@ from tailwatt.settings.dispatch import StoredHour
 from tailwatt.warehouse.markets import find_market
 from tailwatt.warehouse.session import Session
 
-_LOAD = "SELECT max(load_mw) FROM market_hours WHERE market = ? AND interval_start = ?"
+_LOAD = "SELECT max(load_mw) FROM market_hours WHERE market = ? AND interval_start = ? AND load_suspect ISNULL"
+_HIGHEST = "SELECT max(load_mw) FROM market_hours WHERE market = ? AND load_suspect ISNULL"
 _FORECAST = """SELECT max(quantiles[{}]) FROM forecasts
     WHERE market = ? AND interval_start = ? AND model = 'operational' AND target = 'load'"""
 
@@ -25,5 +26,5 @@ def load_factor(session: Session, stored: StoredHour) -> float:
     ).fetchall()
     if mw is None:
         raise TailwattError(f"Market '{market.name}' has no {stored.source} for the hour that starts at {stored.hour}.")
-    [(highest,)] = run("SELECT max(load_mw) FROM market_hours WHERE market = ?", [market.name]).fetchall()
+    [(highest,)] = run(_HIGHEST, [market.name]).fetchall()
     return float(mw / (stored.reference_mw or highest))

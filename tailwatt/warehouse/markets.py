@@ -63,3 +63,9 @@ def settle_market(session: Session, name: str) -> None:
     )
     if settled != market:
         save_market(session, settled)
+
+
+def held_series(session: Session, market: str) -> list[str]:
+    tables = " UNION ALL ".join(f"FROM raw_{name}" for name in ("load", "da_prices", "rt_prices", "inputs"))
+    query = f"SELECT DISTINCT series FROM ({tables}) WHERE market = ? ORDER BY 1"
+    return [series for (series,) in session.connection.execute(query, [market]).fetchall()]

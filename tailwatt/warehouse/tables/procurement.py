@@ -67,7 +67,19 @@ ISSUED_BIDS = table(
         day("delivery_day", "The local day that it is for"),
         MODEL,
         text("model_version", "The month of the fit, and a hash of its inputs"),
-        text("caveats", "Inputs that were late or missing"),
+        text("caveats", "Inputs that were late, missing or marked, and whatever else the bidder should know"),
+    ],
+)
+
+ISSUED_HOURS = table(
+    "issued_hours",
+    "One hour of an issued bid: the forecasts that it was made on. Rows are only ever added.",
+    [MARKET, Column("issued_at", "TIMESTAMPTZ", "When the bid was made"), SETTLEMENT, POLICY, INTERVAL_START],
+    [
+        day("delivery_day", "The local day that it is for"),
+        number("expected_cost_usd", "Of the hour's whole load, under this curve"),
+        *(number(f"load_p{level}", f"The load's {level}% quantile, in MW") for level in (10, 50, 90)),
+        *(number(f"da_price_p{level}", f"The day-ahead price's {level}% quantile") for level in (10, 50, 90)),
     ],
 )
 
