@@ -25,7 +25,8 @@ COUNTS = (5, 20)
 def copy_book(home, names):
     """Each copy stands as the first book does after its run. The day that is then imported differs for each."""
     with duckdb.connect(home / "warehouse.duckdb") as connection:
-        query = "SELECT table_name FROM duckdb_columns() JOIN duckdb_tables() USING (table_name) WHERE column_name = 'market'"
+        query = """SELECT table_name FROM duckdb_columns() JOIN duckdb_tables() USING (table_name)
+            WHERE column_name = 'market'"""
         for (table,) in connection.execute(query).fetchall():
             asset = ", replace(asset, 'book0/', $1 || '/') AS asset" if table == "partitions" else ""
             for name in names:

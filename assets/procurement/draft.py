@@ -113,7 +113,7 @@ class Draft:
         found = [self.marked_words, *late_inputs(features_of(self.rows[features.operational_features], zone))]
         if len(exporting := clock(self._median_load.index[self._median_load < 0], zone)):
             found.append(
-                f"Export is expected in {len(exporting)} hours, from {exporting[0]:%H:%M} to {exporting[-1].hour + 1}:00. "
+                f"Export is expected in {len(exporting)} hours, the first at {exporting[0]:%H:%M}. "
                 "A demand bid cannot sell it, so it is settled in real time."
             )
         return " ".join(filter(None, [*found, *self.notes]))

@@ -37,7 +37,7 @@ class History:
         return cls(highest, lowest if lowest > _NEAR_ZERO * highest else -np.inf, until)
 
     def objection(self, median_mw: pd.Series, most_mw: float) -> str:
-        """To a day with these median forecasts, whose bid may buy up to `most_mw` in an hour. Empty if there is none."""
+        """To a day with these medians, whose bid may buy up to `most_mw` in an hour. Empty if there is none."""
         if (size := max(most_mw, median_mw.abs().max())) > _FAR * self.highest_mw:
             return f"It reaches {size:,.1f} MW, and until a month ago the load's peaks were {self.highest_mw:,.1f} MW."
         if median_mw.mean() < self.lowest_day_mw / _FAR:
