@@ -9,6 +9,7 @@ from assets.engine.months import Scope, window_months
 from assets.engine.steps import Context, In, Verdict, check, for_models, step
 from tailwatt.days import add_months, months_between
 from tailwatt.forecast import scores, validation
+from tailwatt.sources.hourly import sound
 from tailwatt.warehouse.tables import forecast as tables
 
 
@@ -40,7 +41,7 @@ _scores_step = partial(
 def paper_scores(forecasts: pd.DataFrame, market_hours: pd.DataFrame, context: Context) -> pd.DataFrame:
     """The forecasts' accuracy, beside a seasonal naive forecast's."""
     own = context.in_window(forecasts)
-    return scores.scores(own, own[:0], market_hours, context.timezone)
+    return scores.scores(own, own[:0], sound(market_hours), context.timezone)
 
 
 @_scores_step(model="operational", ins=_SCORED | {"paper_forecasts": In(window_months, optional=True)})
@@ -48,7 +49,7 @@ def operational_scores(
     forecasts: pd.DataFrame, paper_forecasts: pd.DataFrame, market_hours: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
     """The forecasts' accuracy, beside a seasonal naive forecast's and the `paper` model's."""
-    return scores.scores(context.in_window(forecasts), paper_forecasts, market_hours, context.timezone)
+    return scores.scores(context.in_window(forecasts), paper_forecasts, sound(market_hours), context.timezone)
 
 
 @check("coverage")

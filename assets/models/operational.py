@@ -12,6 +12,7 @@ from tailwatt.days import DAY, month_of, months_between
 from tailwatt.forecast.operational.calibration import calibrated_levels
 from tailwatt.forecast.operational.forecaster import Forecaster, fitted_pits
 from tailwatt.forecast.operational.model import OperationalModel, fit_operational
+from tailwatt.forecast.targets import DA_PRICE
 from tailwatt.frames import from_matrix
 from tailwatt.warehouse.tables import forecast as tables
 
@@ -30,9 +31,12 @@ def _training_months(scope: Scope, month: date) -> list[date]:
     checks=(converged,),
     revision=2,
 )
-def quantile_models(features: pd.DataFrame, context: Context) -> pd.DataFrame:
-    """Each month's fit, on what was known at its first day's deadline."""
-    model, notes = fit_operational(features, context.month, context.scope.knowledge, context.settings.operational)
+def quantile_models(features: pd.DataFrame, followed_quantile_models: pd.DataFrame, context: Context) -> pd.DataFrame:
+    """Each month's fit, on what was known at its first day's deadline. A book shares the day-ahead price's."""
+    shared = followed_quantile_models[followed_quantile_models["target"] == DA_PRICE]
+    followed = OperationalModel.from_rows(shared) if len(shared) else None
+    knowledge, settings = context.scope.knowledge, context.settings.operational
+    model, notes = fit_operational(features, context.month, knowledge, settings, followed)
     context.notes += notes
     return note_unconverged(model.to_rows(), context)
 
@@ -59,7 +63,7 @@ def calibration(quantile_models: pd.DataFrame, uncalibrated_pits: pd.DataFrame, 
     return pd.concat(frames)
 
 
-@monthly_step(tables.FORECASTS, settings=("markets",), headline=forecast_headline)
+@monthly_step(tables.FORECASTS, settings=("markets",), headline=forecast_headline, revision=2)
 def forecasts(
     quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
 ) -> pd.DataFrame:

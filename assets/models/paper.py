@@ -16,6 +16,7 @@ from tailwatt.forecast.quantile_model import models_from_rows, models_to_rows
 from tailwatt.forecast.targets import LOAD, RT_PRICE
 from tailwatt.frames import unpack
 from tailwatt.procurement.contracts import known_spot_costs
+from tailwatt.sources.hourly import sound
 from tailwatt.sources.readings import LOAD_FORECAST
 from tailwatt.warehouse.tables import forecast as tables
 
@@ -92,7 +93,7 @@ def ols_forecasts(ols_models: pd.DataFrame, paper_features: pd.DataFrame, contex
 )
 def pooled_load_model(market_hours: pd.DataFrame, context: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One model of load for all hours together, and what buying by it costs if spot prices are known."""
-    hours, settings = market_hours.set_index("interval_start"), context.settings
+    hours, settings = sound(market_hours).set_index("interval_start"), context.settings
     load = hours["load_mw"]
     if load.isna().all():
         load = unpack(hours["forecast_inputs"]).reindex(columns=[LOAD_FORECAST])[LOAD_FORECAST]

@@ -10,6 +10,7 @@ from tailwatt.errors import Unavailable
 from tailwatt.forecast.operational.forecaster import Forecaster
 from tailwatt.forecast.targets import LOAD
 from tailwatt.procurement import backtest, curves, reserves
+from tailwatt.sources.hourly import sound
 from tailwatt.warehouse.tables import procurement as tables
 
 monthly_step = partial(step, group="procurement", model="operational", monthly=True)
@@ -74,7 +75,7 @@ def backtest_hours(
     bid_options: pd.DataFrame, reserve_risk: pd.DataFrame, market_hours: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
     """What each bid, and each yardstick, would have cost at the prices and the load that came."""
-    hours = backtest.settled_hours(context.in_window(market_hours))
+    hours = backtest.settled_hours(context.in_window(sound(market_hours)))
     median, frames = reserve_risk.set_index("interval_start")["forecast_mw"], []
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
     for settlement, rows in bid_options[bid_options["policy"] != curves.FRONTIER].groupby("settlement"):

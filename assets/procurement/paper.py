@@ -12,6 +12,7 @@ from tailwatt.forecast.paper.model import BASE_MW, load_distribution
 from tailwatt.forecast.quantile_model import by_hour, models_from_rows
 from tailwatt.forecast.targets import LOAD
 from tailwatt.procurement import backtest, contracts, reserves
+from tailwatt.sources.hourly import sound
 from tailwatt.warehouse.tables import procurement as tables
 
 monthly_step = partial(step, group="procurement", model="paper", monthly=True, windowed=True)
@@ -49,7 +50,7 @@ def reserve_risk(
 def ols_backtest(ols_forecasts: pd.DataFrame, market_hours: pd.DataFrame, context: Context) -> pd.DataFrame:
     """What ordering the baseline's forecast would have cost."""
     orders = {"ols": ols_forecasts.set_index("interval_start")["load_mw"]}
-    hours = backtest.settled_hours(context.in_window(market_hours))
+    hours = backtest.settled_hours(context.in_window(sound(market_hours)))
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
     return pd.concat(backtest.backtest(orders, hours, settlement, charge) for settlement in backtest.SETTLEMENTS)
 
@@ -57,7 +58,10 @@ def ols_backtest(ols_forecasts: pd.DataFrame, market_hours: pd.DataFrame, contex
 @monthly_step(tables.BACKTEST_HOURS, rows={"policy": ("median", "optimal", "all_spot", "perfect_load")})
 def paper_backtest(contract_prices: pd.DataFrame, market_hours: pd.DataFrame, context: Context) -> pd.DataFrame:
     """What the papers' orders, and each yardstick, would have cost with no sell-back."""
-    prices, hours = contract_prices.set_index("interval_start"), backtest.settled_hours(context.in_window(market_hours))
+    prices, hours = (
+        contract_prices.set_index("interval_start"),
+        backtest.settled_hours(context.in_window(sound(market_hours))),
+    )
     orders = {"median": prices["median_order_mw"], "optimal": prices["optimal_order_mw"]} | backtest.yardsticks(hours)
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
     return backtest.backtest(orders, hours, backtest.NO_SELLBACK, charge)

@@ -5,6 +5,7 @@ import pandas as pd
 from assets.engine.months import window_months
 from assets.engine.steps import Context, In, for_models, step
 from tailwatt.procurement import backtest, curves, reserves
+from tailwatt.sources.hourly import sound
 from tailwatt.warehouse.tables import procurement as tables
 
 _WINDOW = In(window_months)
@@ -53,7 +54,7 @@ def backtest_summary(
 ) -> pd.DataFrame:
     """Each policy's cost, saving and risk."""
     costs = pd.concat([ols_backtest_hours, paper_backtest_hours, operational_backtest_hours])
-    return backtest.summarize(costs, backtest.settled_hours(context.in_window(market_hours)), context.timezone)
+    return backtest.summarize(costs, backtest.settled_hours(context.in_window(sound(market_hours))), context.timezone)
 
 
 @step(
@@ -68,7 +69,7 @@ def bid_frontier(
     bid_options: pd.DataFrame, ols_backtest_hours: pd.DataFrame, market_hours: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
     """Saving against risk, at each degree of risk aversion."""
-    hours, frames = backtest.settled_hours(context.in_window(market_hours)), [ols_backtest_hours]
+    hours, frames = backtest.settled_hours(context.in_window(sound(market_hours))), [ols_backtest_hours]
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
     options = bid_options.drop_duplicates(["settlement", "risk_aversion", "interval_start"])
     for settlement, rows in options.groupby("settlement"):

@@ -81,8 +81,8 @@ def _backtest(rows: pd.DataFrame, scope: Scope) -> None:
                     r.model,
                     r.policy,
                     f"{r.cost_usd / 1e6:,.2f}",
-                    f"{r.saving_percent:.2f}%",
-                    f"{r.saving_low_percent:.2f} to {r.saving_high_percent:.2f}",
+                    "-" if pd.isna(r.saving_percent) else f"{r.saving_percent:.2f}%",
+                    "-" if pd.isna(r.saving_percent) else f"{r.saving_low_percent:.2f} to {r.saving_high_percent:.2f}",
                     f"{r.tail_risk_usd / 1e3:,.0f}",
                     f"{r.spot_share_percent:.0f}%",
                 )

@@ -57,6 +57,10 @@ class LoadScale:
         low = _SMALL_SHARE_OF_LEVEL * level
         return cls(level, min(float(low * (high / low) ** nearness), high), high)
 
+    @property
+    def peak_mw(self) -> float:
+        return self.high_knee_mw / _HEADROOM
+
     def unit_mw(self, loads: np.ndarray) -> np.ndarray:
         """The MW in one unit of the scale, at each load."""
         return np.clip(loads, self.low_knee_mw, self.high_knee_mw)

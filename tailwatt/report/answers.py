@@ -81,6 +81,12 @@ def _saving(view: MarketView) -> Answer:
         return [view.missing("backtest of the operational model", "backtest_hours", "procurement")], True
     settled = view.rows("(SELECT DISTINCT market, interval_start FROM backtest_hours)", "ORDER BY interval_start")
     own, (start, end) = rows.loc[bid.policy], view.local(settled["interval_start"]).date[[0, -1]]
+    if "ols" not in rows.index:
+        return [
+            f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {dollars(own.cost_usd)}, and buying "
+            f"the median forecast {dollars(rows['cost_usd']['median'])}. No saving is given, since the least-squares "
+            "baseline needs a history of load that stays clear of zero.",
+        ], False
     doubt = ", so it may be chance" if own.saving_low_percent <= 0 <= own.saving_high_percent else ""
     return [
         f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {abs(own.saving_percent):.2f}% "

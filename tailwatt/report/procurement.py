@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
+from tailwatt.forecast.load_scale import level_of, share_base
 from tailwatt.procurement.backtest import PAPER_CAUTION
 from tailwatt.report import html
 from tailwatt.report.charts import Trace, guide, line
@@ -72,7 +74,7 @@ def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
 
 
 def _frontier(view: MarketView) -> Iterator[Markup]:
-    if len(points := view.rows("bid_frontier", "ORDER BY settlement DESC, risk_aversion")):
+    if len(points := view.rows("bid_frontier", "AND saving_percent NOTNULL ORDER BY settlement DESC, risk_aversion")):
         traces = [
             line(name, rows["tail_risk_usd"], rows["saving_percent"], style, "lines+markers")
             for style, (name, rows) in enumerate(points.groupby("settlement", sort=False))
@@ -94,7 +96,9 @@ def _reserves(view: MarketView) -> Iterator[Markup]:
         traces.append(guide("target", ends, [100 * rule.loss_of_load_probability] * 2))
         reading = f"How often load exceeds the forecast plus {rule.margin:.0%}."
         yield view.chart("Reserve risk", reading, traces, "Hour of the day (local)", "Hours exceeded (%)")
-        needed = 100 * by_hour["required_reserve_mw"].sum() / by_hour["forecast_mw"].sum()
+        forecast = rows["forecast_mw"].to_numpy()
+        base = pd.Series(share_base(forecast, level_of(forecast)), rows.index)
+        needed = 100 * by_hour["required_reserve_mw"].sum() / base.groupby(by_hour.ngroup()).sum()
         traces = [line("needed", needed.index, needed), guide("customary", ends, [100 * rule.margin] * 2)]
         reading = f"For a loss-of-load probability of {rule.loss_of_load_probability:g}."
         yield view.chart("Reserve needed", reading, traces, "Hour of the day (local)", "Reserve (% of forecast)")

@@ -29,7 +29,7 @@ class BiddingSettings(Section):
     risk_aversion: NonNegativeFloat = 0.08
     """`hedged` minimises expected cost plus this times the CVaR (worst 5%) of cost above `perfect_load`."""
     floor_share: NonNegativeFloat = 0.0
-    """The least to buy ahead, as a share of the median load forecast."""
+    """The least to buy ahead, as a share of the median load forecast. No bid is negative."""
     ceiling_share: float = Field(default=1.1, gt=0, le=5)
     """The most."""
     frontier: tuple[NonNegativeFloat, ...] = (0.01, 0.025, 0.05, 0.25, 1.0)

@@ -102,18 +102,12 @@ def _recent_load(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray)
     return columns | {f"{name}_hours_late": _hours_late(values, newest)}
 
 
-def _observed(name: str, series: pd.Series, grid: _Grid) -> dict[str, np.ndarray]:
-    summarise = _recent_load if series.name == "load_mw" else _recent
-    return summarise(name, grid.lay_out(series), grid, grid.newest(str(series.name)))
-
-
-def _system(followed: pd.DataFrame, delivery: pd.DatetimeIndex, knowledge: Knowledge) -> dict[str, np.ndarray]:
-    hours = followed.set_index("interval_start")
-    grid = _Grid(hours.index, delivery, knowledge)
-    columns = {IS_BOOK: np.ones(len(delivery))}
-    for name, own in SYSTEM.items():
-        columns |= _observed(name, hours[OBSERVED[own]], grid)
-    return columns
+def _system(followed: pd.DataFrame, delivery: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """The followed market's own summaries of its load and weather, under their names in a book."""
+    theirs = unpack(followed.set_index("interval_start")["features"]) if len(followed) else pd.DataFrame()
+    names = {f"{own}_{summary}": f"{system}_{summary}" for system, own in SYSTEM.items() for summary in SUMMARIES}
+    theirs = theirs.reindex(index=delivery, columns=list(names))
+    return {IS_BOOK: np.ones(len(delivery))} | {names[name]: column.to_numpy() for name, column in theirs.items()}
 
 
 def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarray]:
@@ -159,25 +153,26 @@ def operational_features(
     delivery: pd.DatetimeIndex,
     knowledge: Knowledge,
     country: str,
-    followed: tuple[pd.DataFrame, Knowledge] | None = None,
+    followed: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Rows of `features` for the `delivery` hours, from rows of `market_hours`.
 
-    For a book, `followed` gives the followed market's rows, and when those are known.
+    For a book, `followed` gives the followed market's rows of `features`.
     """
     hours = history.set_index("interval_start")
     grid = _Grid(hours.index, delivery, knowledge)
     columns = _calendar(grid.days[grid.day], country)
     for name, series in OBSERVED.items():
-        columns |= _observed(name, hours[series], grid)
+        summarise = _recent_load if name == "load" else _recent
+        columns |= summarise(name, grid.lay_out(hours[series]), grid, grid.newest(series))
     if followed is not None:
-        columns |= _system(followed[0], delivery, followed[1])
+        columns |= _system(followed, delivery)
     spread = grid.lay_out(hours["rt_usd_per_mwh"] - hours["da_usd_per_mwh"])
     columns |= _recent("spread", spread, grid, np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh")))
     for name, column in unpack(hours["forecast_inputs"]).items():
         values = believable_forecasts(grid.lay_out(column)) if "load" in name else grid.lay_out(column)
         columns |= _announced(name, values, grid)
-        if "load" in name and not (followed and name.startswith(OWN_PREFIX)):
+        if "load" in name and not name.startswith(OWN_PREFIX):
             columns[fetched_price_name(name)] = _price_at(values, grid.lay_out(hours["da_usd_per_mwh"]), grid)
     outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]
     return outcomes.assign(features=pack(pd.DataFrame(columns))).reset_index()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.operational.calibration import recalibrate
 from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.model import OperationalModel
@@ -12,6 +13,9 @@ from tailwatt.forecast.operational.quantities import Features
 from tailwatt.forecast.operational.staged import Prediction
 from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS
 from tailwatt.frames import from_matrix, to_matrix
+
+# How far beyond any load seen or expected a quantile may lie. Record heat adds about a tenth to a peak.
+_LOAD_REACH = 1.4
 
 
 def within_cap(target: str, quantiles: np.ndarray, price_cap: float) -> np.ndarray:
@@ -48,7 +52,18 @@ class Forecaster:
 
     def predict(self, target: str) -> Prediction:
         fitted = self.model.predict(target, self.features)
-        return replace(fitted, distribution=recalibrate(fitted.distribution, self.levels[target]))
+        distribution = recalibrate(fitted.distribution, self.levels[target])
+        return replace(fitted, distribution=self._within_reach(distribution) if target == LOAD else distribution)
+
+    def _within_reach(self, load: Distribution) -> Distribution:
+        """After a few outages or jumps, an erratic load's outer quantiles would run to several times its peak.
+
+        The newest loads and the median count beside the training peak, so that a book which has grown is not held back.
+        """
+        scale = self.model.load_scale
+        sizes = np.abs([scale.to_mw(load.values[:, 49]), self.features["load_max"], self.features["load_min"]])
+        limit = _LOAD_REACH * np.fmax(np.fmax.reduce(sizes), scale.peak_mw)[:, None]
+        return replace(load, values=load.values.clip(scale.from_mw(-limit), scale.from_mw(limit)))
 
     def forecasts(self, price_cap: float) -> pd.DataFrame:
         """Rows of `forecasts`."""

@@ -45,7 +45,7 @@ SUMMARIES = {
 """Stored as `<series>_<summary>`, for each observed series and for `spread`, the real-time less the day-ahead price."""
 
 SYSTEM = {"system_load": "load", "system_temperature": "temperature"}
-"""The followed market's series, which a book's features also summarise, and the book's own that they stand beside."""
+"""A book's features also hold these series of the followed market, whose features name them as on the right."""
 IS_BOOK = "is_book"
 OWN_PREFIX = "own_"
 """Marks a book's own `forecast` columns."""
