@@ -61,6 +61,10 @@ class LoadScale:
     def peak_mw(self) -> float:
         return self.high_knee_mw / _HEADROOM
 
+    @property
+    def is_straight(self) -> bool:
+        return bool(np.isclose(self.low_knee_mw, self.high_knee_mw))
+
     def unit_mw(self, loads: np.ndarray) -> np.ndarray:
         """The MW in one unit of the scale, at each load."""
         return np.clip(loads, self.low_knee_mw, self.high_knee_mw)

@@ -61,9 +61,10 @@ class Forecaster:
         The newest loads and the median count beside the training peak, so that a book which has grown is not held back.
         """
         scale = self.model.load_scale
-        sizes = np.abs([scale.to_mw(load.values[:, 49]), self.features["load_max"], self.features["load_min"]])
-        limit = _LOAD_REACH * np.fmax(np.fmax.reduce(sizes), scale.peak_mw)[:, None]
-        return replace(load, values=load.values.clip(scale.from_mw(-limit), scale.from_mw(limit)))
+        seen = np.array([scale.to_mw(load.values[:, 49]), self.features["load_max"], self.features["load_min"]])
+        high = _LOAD_REACH * np.fmax.reduce(np.abs(seen), initial=scale.peak_mw)
+        low = -high if scale.is_straight else _LOAD_REACH * np.fmin.reduce(seen, initial=0.0)
+        return replace(load, values=load.values.clip(scale.from_mw(low)[:, None], scale.from_mw(high)[:, None]))
 
     def forecasts(self, price_cap: float) -> pd.DataFrame:
         """Rows of `forecasts`."""
