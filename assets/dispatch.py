@@ -75,6 +75,7 @@ def _costs(results: pd.DataFrame) -> dict[str, float]:
     *_TABLES,
     group="dispatch",
     per_market=False,
+    slow=True,
     settings=("dispatch",),
     outside=_named_inputs,
     headline=_costs,

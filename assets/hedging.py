@@ -33,7 +33,7 @@ def price_model(market_hours: pd.DataFrame, context: Context) -> tuple[pd.DataFr
     return *model.to_rows(), price_check(model, prices, context.timezone)
 
 
-@step(tables.STAGE_OUTCOMES, group="hedging", ins=_HISTORY, settings=("hedging",))
+@step(tables.STAGE_OUTCOMES, group="hedging", slow=True, ins=_HISTORY, settings=("hedging",))
 def stage_outcomes(
     price_model: pd.DataFrame, price_spectrum: pd.DataFrame, market_hours: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
@@ -70,7 +70,7 @@ def _profits(summary: pd.DataFrame) -> dict[str, float]:
     return {f"{row.study} profit": row.expected_profit_usd for row in summary.query("policy == 'adp'").itertuples()}
 
 
-@step(*_RESULTS, group="hedging", settings=("hedging",), headline=_profits, checks=(_within_limit,))
+@step(*_RESULTS, group="hedging", slow=True, settings=("hedging",), headline=_profits, checks=(_within_limit,))
 def hedge_policies(stage_outcomes: pd.DataFrame, context: Context) -> tuple[pd.DataFrame, ...]:
     """Trading policies, trained on some simulated paths and scored on others."""
     settings, studies = context.settings.hedging, stage_outcomes.groupby("study")

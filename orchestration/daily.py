@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from datetime import date
 
 import dagster as dg
 
@@ -19,6 +19,7 @@ from tailwatt.days import DAY, month_of, today
 from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.market import Market
+from tailwatt.sources.feed_limits import update_time
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
 
 UPDATE = "update"
@@ -72,8 +73,7 @@ def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
 def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     """After downtime Dagster runs only the latest missed tick, and that one fetches and scores every missed day."""
     name, settings = market.name, home.settings(market.name)
-    start = datetime.combine(date.max, settings.markets.deadline) - timedelta(minutes=settings.schedule.lead_minutes)
-    start = max(start, datetime.combine(date.max, datetime.min.time()))
+    start = update_time(settings)
     steps = [*raw.SOURCES, *graph.select(graph.DAILY_GROUPS)]
     members = [member.name for member in home.family(name)]
     keys = [step.path(member, table) for member in members for step in steps for table in step.tables]

@@ -1,14 +1,19 @@
 """Bringing steps up to date inside a Dagster run, and telling Dagster of each month that was built."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from datetime import date
 from typing import Any
 
 import dagster as dg
 
 from assets.engine.builder import Builder
+from assets.engine.ledger import Plan
 from assets.engine.metadata import Description, Metadata, describe
 from assets.engine.steps import Step, Verdict
+
+# A morning's plan for one market is this small, and takes seconds. Opening the file for each step would double that.
+_MOST_WHILE_HELD = 80
 
 
 def check_evaluation(path: list[str], name: str, verdict: Verdict) -> dg.AssetCheckEvaluation:
@@ -37,8 +42,19 @@ class Pipeline:
             self.update(ledger.followed.scope.market.name, theirs)
             ledger = self.builder.ledger(market)
         plan = ledger.plan(wanted)
+        small = (
+            sum(map(len, plan.values())) <= _MOST_WHILE_HELD
+            and not force
+            and not any(step.slow or step.on_request for step in plan)
+        )
+        with self.home.warehouse.holding() if plan and small else nullcontext():
+            self._follow(market, order, plan, wanted if force else {}, but)
+
+    def _follow(
+        self, market: str, order: list[Step], plan: Plan, rebuilt: Mapping[Step, list[date]], but: Step | None
+    ) -> None:
         for step in order:
-            forced = wanted.get(step, []) if force else []
+            forced = rebuilt.get(step, [])
             months = sorted({*plan.get(step, ()), *forced})
             if months and step is not but:
                 self.builder.build(step, market, forced, force=True)

@@ -76,6 +76,8 @@ class Step:
     to_horizon: bool = False
     """Whether it writes a row for each hour up to the horizon, known or not."""
     on_request: bool = False
+    slow: bool = False
+    """Whether it may take minutes, so that the warehouse must be free meanwhile."""
     headline: Callable[[pd.DataFrame], dict[str, float]] | None = None
     checks: tuple[Check, ...] = ()
     revision: int = 1

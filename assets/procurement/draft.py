@@ -18,6 +18,7 @@ from tailwatt.forecast.operational.features import features_of, late_inputs
 from tailwatt.forecast.targets import LOAD
 from tailwatt.frames import to_matrix
 from tailwatt.screening.guard import History
+from tailwatt.screening.reasons import WRONG_UNIT
 from tailwatt.screening.words import in_words
 from tailwatt.sources.feed_limits import feed_limits
 from tailwatt.sources.hourly import sound
@@ -48,6 +49,8 @@ class Draft:
     """The last year's hours of load that were known at the deadline, with their marks."""
     marks: pd.DataFrame
     notes: tuple[str, ...]
+    goes_on_from_earlier_bids: bool
+    """Whether bids were issued on the earlier load, which vouches for its unit."""
 
     @classmethod
     def read(cls, builder: Builder, name: str, day: date) -> "Draft":
@@ -76,7 +79,16 @@ class Draft:
         if builder.home.settings_problem:
             notes.append("tailwatt.toml has a mistake, so this bid uses the last good settings. See: tailwatt status")
         version = f"{month:%Y-%m}/{model.input_hash[:12]}"
-        return cls(scope, day, rows, version, load.dropna(subset="load_mw"), marks, tuple(notes))
+        return cls(
+            scope,
+            day,
+            rows,
+            version,
+            load.dropna(subset="load_mw"),
+            marks,
+            tuple(notes),
+            bool(builder.home.bid_days(name)),
+        )
 
     @property
     def _median_load(self) -> pd.Series:
@@ -95,6 +107,10 @@ class Draft:
     @property
     def objection(self) -> str:
         """Why it is far outside the book's history, if it is."""
+        newest = self.marks[self.marks["interval_start"].isin(self.load["interval_start"].tail(24))]
+        shrunk = (newest["reason"] == WRONG_UNIT) & (newest["load_mw"].abs() < newest["expected_mw"].abs())
+        if shrunk.sum() >= _MANY_MARKS and not self.goes_on_from_earlier_bids:
+            return "The newest load is in a far smaller unit than the rest, so the rest may be in kW."
         history, most = self._history, self.rows[bidding.bid_curves]["quantity_mw"].max()
         return history.objection(self._median_load, most) if history else ""
 

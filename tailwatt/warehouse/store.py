@@ -15,6 +15,7 @@ from tailwatt.errors import TailwattError, Temporary
 from tailwatt.warehouse import migrations
 from tailwatt.warehouse.session import Session
 
+_POLL_SECONDS = 0.01
 DISK_FULL = "The disk is full. Nothing that was stored is lost: free some space and run the command again."
 
 
@@ -58,12 +59,16 @@ class Warehouse:
         if self._hold.session:
             yield self._hold.session
             return
+        began = time.monotonic()
         with self._open(read_only=False) as connection:
             self._hold.session = Session(connection)
             try:
                 yield self._hold.session
             finally:
                 self._hold.session = None
+        if time.monotonic() - began > 1:
+            # Whoever is waiting gets a turn before this process holds it again.
+            time.sleep(2 * _POLL_SECONDS)
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
@@ -90,7 +95,9 @@ class Warehouse:
         deadline = time.monotonic() + self.lock_wait_seconds
         try:
             # The operating system drops this lock when its holder dies, so a killed run leaves nothing stuck.
-            with filelock.FileLock(self.path.with_suffix(".lock"), timeout=self.lock_wait_seconds, poll_interval=0.01):
+            with filelock.FileLock(
+                self.path.with_suffix(".lock"), timeout=self.lock_wait_seconds, poll_interval=_POLL_SECONDS
+            ):
                 if not self.path.exists():
                     self._create(deadline)
                 with self._attached(self.path, read_only, deadline) as connection:

@@ -86,7 +86,7 @@ def test_one_tick_bids_for_a_zone_and_its_books_and_falls_back_on_sound_load(use
     with PjmServer() as server:
         rules = 'location = "DOM"\n[markets.strange.screening]\nenabled = false\n'
         user.configure(webhook.settings + feed_settings("pjm", server) + rules)
-        user("fetch", "--market", "pjm", "--from", first, "--to", day - 5 * DAY)
+        user("fetch", "--market", "pjm", "--from", first, "--to", day - 3 * DAY)
         import_book(user, sound, "sound", "pjm")
         import_book(user, pd.concat([sound[:-30], 1000 * sound[-30:]]), "strange", "pjm")
         user("run", "--from", day - 3 * DAY, "--select", "ingest")
