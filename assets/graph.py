@@ -1,6 +1,7 @@
 """Every step, and how a user's selection picks among them."""
 
 import difflib
+import zlib
 from collections.abc import Iterable
 from datetime import date
 
@@ -16,6 +17,7 @@ from assets.models import paper as paper_models
 from assets.procurement import operational as operational_decisions
 from assets.procurement import paper as paper_decisions
 from assets.procurement import summaries
+from tailwatt.days import today
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 
@@ -78,12 +80,26 @@ def refresh(pipeline: Pipeline, market: str, groups: list[str]) -> None:
     pipeline.update(market, usual_months(select(groups), pipeline.builder.ledger(market)))
 
 
+def is_weekly(step: Step, market: Market) -> bool:
+    """A day hardly moves the tests of a whole window, and for many books they would be most of a morning's work."""
+    diagnostic = step.group == "validation" or step.name in ("bid_frontier", "reserve_summary")
+    return bool(market.follows) and (
+        diagnostic or (step.model == "paper" and step.name in ("forecasts", "reserve_risk"))
+    )
+
+
 def daily_steps(market: Market) -> list[Step]:
-    return select(DAILY_GROUPS) if market.has_load or not market.last_day else select(["ingest"])
+    return [step for step in select(DAILY_GROUPS) if not is_weekly(step, market)]
 
 
 def keep_current(pipeline: Pipeline, name: str) -> None:
     """Rebuild whatever new or revised data has made stale, of all that the morning update looks after."""
     ledger = pipeline.builder.ledger(name)
-    if ledger.scope.market.first_day:
-        pipeline.update(name, usual_months(daily_steps(ledger.scope.market), ledger))
+    market = ledger.scope.market
+    if not market.first_day:
+        return
+    # Each book has its own day of the week.
+    turn = zlib.crc32(name.encode()) % 7 == today(market.timezone).weekday()
+    steps = select(DAILY_GROUPS if market.has_load else ["ingest"])
+    due = [step for step in steps if turn or not is_weekly(step, market) or not ledger.built_months(step)]
+    pipeline.update(name, usual_months(due, ledger))

@@ -9,7 +9,7 @@ from assets.engine.factory import pipeline_of
 from assets.engine.ledger import Ledger, digest
 from assets.engine.metadata import Metadata
 from assets.engine.pipeline import Pipeline
-from assets.graph import GRAPH, keep_current
+from assets.graph import GRAPH, is_weekly, keep_current
 from assets.ingest.hours import data_quality
 from tailwatt.home import Home, write_atomically
 from tailwatt.market import STUDIES, Market
@@ -46,7 +46,8 @@ def _warnings(session: Session, ledger: Ledger) -> list[str]:
     quality = session.read(data_quality.tables[0], {"market": name})
     verdicts = [check.judge(quality, ledger.scope) for check in data_quality.checks if len(quality)]
     warnings = [f"{verdict}." for passed, verdict in verdicts if not passed]
-    if stale := ",".join(dict.fromkeys(step.group for step in ledger.stale())):
+    behind = [step for step in ledger.stale() if not is_weekly(step, ledger.scope.market)]
+    if stale := ",".join(dict.fromkeys(step.group for step in behind)):
         warnings.append(
             "Data or settings have changed since some results were built. Run: "
             f"tailwatt run --market {name} --select {stale}"

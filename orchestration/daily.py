@@ -74,12 +74,14 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     """After downtime Dagster runs only the latest missed tick, and that one fetches and scores every missed day."""
     name, settings = market.name, home.settings(market.name)
     start = update_time(settings)
-    steps = [*raw.SOURCES, *graph.select(graph.DAILY_GROUPS)]
-    members = [member.name for member in home.family(name)]
-    keys = [step.path(member, table) for member in members for step in steps for table in step.tables]
+    keys = [REPORT]
+    for member in home.family(name):
+        steps = [*raw.SOURCES, *graph.daily_steps(member)]
+        keys += [step.path(member.name, table) for step in steps for table in step.tables]
+        keys.append([member.name, ISSUED_BIDS.name])
     job = dg.define_asset_job(
         f"{name}__daily_update",
-        dg.AssetSelection.assets(*keys, *([member, ISSUED_BIDS.name] for member in members), REPORT),
+        dg.AssetSelection.assets(*keys),
         description="Fetch, bid for tomorrow for the market and each of its books, then score and report.",
         tags={MARKET: name, TASK: UPDATE} | URGENT,
     )

@@ -1,8 +1,8 @@
 """Building a step's partitions: read, close, compute, then write in one transaction."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -76,6 +76,7 @@ class Builder:
         """By market, a day that is about to be bid for, so that the forecasts must reach it."""
         self.morning: dict[str, date] | None = None
         """In a scheduled update, the day that each market is due to bid for."""
+        self._remembered: dict[str, Ledger] = {}
 
     def reach(self, market: Market, day: date) -> None:
         self.bid_days |= dict.fromkeys(filter(None, (market.name, market.follows)), day)
@@ -84,7 +85,19 @@ class Builder:
         with self.home.warehouse.reading() as session:
             return self.ledger_in(session, market)
 
+    @contextmanager
+    def alone_with(self, market: str) -> Iterator[None]:
+        """Hold the warehouse while steps are built. Nothing else can change it, so the ledger is read only once."""
+        with self.home.warehouse.holding() as session:
+            self._remembered[market] = self.ledger_in(session, market)
+            try:
+                yield
+            finally:
+                del self._remembered[market]
+
     def ledger_in(self, session: Session, name: str) -> Ledger:
+        if name in self._remembered:
+            return self._remembered[name]
         market = STUDIES if name == STUDIES.name else find_market(session, name)
         steps, partitions = self.graph.steps_of(name), read_partitions(session, name)
         sources = {step.key(name) for step in steps if step.monthly and not step.compute}
@@ -142,9 +155,12 @@ class Builder:
 
     def _delete(self, session: Session, step: Step, market: str, months: list[date]) -> None:
         if months:
-            for table in step.tables:
-                session.delete(table, step.owned(table, market) | ({"month": months} if step.monthly else {}))
+            self._delete_rows(session, step, market, months)
             session.delete(PARTITIONS, {"asset": step.key(market), "partition": list(map(partition_key, months))})
+
+    def _delete_rows(self, session: Session, step: Step, market: str, months: list[date]) -> None:
+        for table in step.tables:
+            session.delete(table, step.owned(table, market) | ({"month": months} if step.monthly else {}))
 
     def build(self, step: Step, market: str, months: list[date], force: bool = False) -> list[date]:
         """Rebuild those of `months` that are out of date, and say which they were."""
@@ -215,7 +231,7 @@ class Builder:
     def _write(self, ledger: Ledger, step: Step, results: dict[date, _Result]) -> None:
         market, months = ledger.scope.market, list(results)
         with self.home.warehouse.writing() as session:
-            self._delete(session, step, market.name, months)
+            self._delete_rows(session, step, market.name, months)
             digests = []
             for index, table in enumerate(step.tables):
                 owned = step.owned(table, market.name)
@@ -250,3 +266,4 @@ class Builder:
                     )
                 )
             save_partitions(session, step.key(market.name), built)
+        ledger.partitions.update({(each.asset, each.partition): each for each in built})

@@ -27,7 +27,7 @@ class Ledger:
 
     graph: Graph
     scope: Scope
-    partitions: Mapping[tuple[str, str], Partition]
+    partitions: dict[tuple[str, str], Partition]
     outside: Mapping[Step, str]
     """Hashes of the inputs that no step writes."""
     followed: "Ledger | None" = None

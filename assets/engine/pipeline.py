@@ -47,7 +47,7 @@ class Pipeline:
             and not force
             and not any(step.slow or step.on_request for step in plan)
         )
-        with self.home.warehouse.holding() if plan and small else nullcontext():
+        with self.builder.alone_with(market) if plan and small else nullcontext():
             self._follow(market, order, plan, wanted if force else {}, but)
 
     def _follow(
