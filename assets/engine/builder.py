@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from assets.engine.graph import Graph
+from assets.engine.graph import Graph, Need
 from assets.engine.ledger import Ledger
 from assets.engine.months import WHOLE, Scope, partition_key
 from assets.engine.steps import Context, Step
@@ -77,6 +77,7 @@ class Builder:
         self.morning: dict[str, date] | None = None
         """In a scheduled update, the day that each market is due to bid for."""
         self._remembered: dict[str, Ledger] = {}
+        self._read_before: dict[str, pd.DataFrame] = {}
 
     def reach(self, market: Market, day: date) -> None:
         self.bid_days |= dict.fromkeys(filter(None, (market.name, market.follows)), day)
@@ -87,13 +88,14 @@ class Builder:
 
     @contextmanager
     def alone_with(self, market: str) -> Iterator[None]:
-        """Hold the warehouse while steps are built. Nothing else can change it, so the ledger is read only once."""
+        """Hold the warehouse while steps are built. Nothing else can change it, so nothing is read twice."""
         with self.home.warehouse.holding() as session:
             self._remembered[market] = self.ledger_in(session, market)
             try:
                 yield
             finally:
-                del self._remembered[market]
+                self._remembered.clear()
+                self._read_before.clear()
 
     def ledger_in(self, session: Session, name: str) -> Ledger:
         if name in self._remembered:
@@ -219,7 +221,7 @@ class Builder:
                 continue
             wanted = {month: ledger.months_of(need, month) for month in months}
             span = {"month": sorted(set().union(*wanted.values()))} if need.step.monthly else {}
-            frame = session.read(need.table, need.step.owned(need.table, need.owner(ledger.scope.market)) | span)
+            frame = self._rows(session, need, need.owner(ledger.scope.market), span)
             for month, one in inputs.items():
                 own = _of_months(frame, wanted[month]) if span else frame
                 one.frames[need.parameter] = own.reset_index(drop=True)
@@ -227,6 +229,15 @@ class Builder:
                     reasons = [built.note for built in ledger.upstream(need, month) if built.note]
                     one.lacking.append(reasons[-1] if reasons else f"There are no {need.step.name} to build on.")
         return list(inputs.values())
+
+    def _rows(self, session: Session, need: Need, market: str, span: dict[str, list[date]]) -> pd.DataFrame:
+        where = need.step.owned(need.table, market) | span
+        if not self._remembered:
+            return session.read(need.table, where)
+        # Steps are built upstream first, so rows that have been read will not change.
+        if (key := f"{need.table.name} {where}") not in self._read_before:
+            self._read_before[key] = session.read(need.table, where)
+        return self._read_before[key]
 
     def _write(self, ledger: Ledger, step: Step, results: dict[date, _Result]) -> None:
         market, months = ledger.scope.market, list(results)
