@@ -14,6 +14,7 @@ from tailwatt.forecast.operational.forecaster import Forecaster, fitted_pits
 from tailwatt.forecast.operational.model import OperationalModel, fit_operational
 from tailwatt.forecast.targets import DA_PRICE
 from tailwatt.frames import from_matrix
+from tailwatt.screening.marks import unit_since
 from tailwatt.warehouse.tables import forecast as tables
 
 monthly_step = partial(step, group="models", model="operational", monthly=True)
@@ -26,7 +27,7 @@ def _training_months(scope: Scope, month: date) -> list[date]:
 @monthly_step(
     tables.QUANTILE_MODELS,
     ins={"features": In(_training_months, may_be_empty=True)},
-    settings=("markets", "operational"),
+    settings=("markets", "operational", "screening"),
     headline=fit_headline,
     checks=(converged,),
     revision=2,
@@ -36,6 +37,11 @@ def quantile_models(features: pd.DataFrame, followed_quantile_models: pd.DataFra
     shared = followed_quantile_models[followed_quantile_models["target"] == DA_PRICE]
     followed = OperationalModel.from_rows(shared) if len(shared) else None
     knowledge, settings = context.scope.knowledge, context.settings.operational
+    known = features[knowledge.is_known("load_mw", features["interval_start"], context.month)]
+    load = known.set_index("interval_start")["load_mw"].dropna()
+    if since := unit_since(load, knowledge, context.settings.screening):
+        features = features.assign(load_mw=features["load_mw"].where(features["interval_start"] >= since))
+        context.notes.append(f"The load before {since:%Y-%m-%d} seems to be in another unit, and was not fitted on.")
     model, notes = fit_operational(features, context.month, knowledge, settings, followed)
     context.notes += notes
     return note_unconverged(model.to_rows(), context)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from tailwatt.forecast.operational.features import features_of, late_inputs
 from tailwatt.forecast.targets import LOAD
 from tailwatt.frames import to_matrix
 from tailwatt.screening.guard import History
+from tailwatt.screening.marks import unit_since
 from tailwatt.screening.reasons import WRONG_UNIT
 from tailwatt.screening.words import in_words
 from tailwatt.sources.feed_limits import feed_limits
@@ -100,9 +102,13 @@ class Draft:
     def _sound_load(self) -> pd.Series:
         return sound(self.load).set_index("interval_start")["load_mw"]
 
-    @property
+    @cached_property
     def _history(self) -> History | None:
-        return History.of(self._sound_load, self.day, self.scope.market.timezone)
+        load = self._sound_load.dropna()
+        # A history that opened in another unit says nothing. A change in the newest month is what the guard is for.
+        settled = load[load.index < History.end_for(self.day, self.scope.market.timezone)]
+        since = unit_since(settled, self.scope.knowledge, self.scope.settings.screening)
+        return History.of(load[since:], self.day, self.scope.market.timezone)
 
     @property
     def objection(self) -> str:

@@ -26,10 +26,14 @@ class History:
     """The lowest mean over 24 hours, or minus infinity if that is near zero."""
     settled_until: pd.Timestamp
 
+    @staticmethod
+    def end_for(day: date, timezone: str) -> pd.Timestamp:
+        return day_start(day - _SETTLED_DAYS * DAY, timezone)
+
     @classmethod
     def of(cls, load: pd.Series, day: date, timezone: str) -> "History | None":
         """None if there is too little to judge by."""
-        until = day_start(day - _SETTLED_DAYS * DAY, timezone)
+        until = cls.end_for(day, timezone)
         settled = load[load.index < until].dropna()
         if len(settled) < _LEAST_HOURS:
             return None

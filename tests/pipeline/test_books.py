@@ -68,8 +68,8 @@ def test_ten_days_in_kilowatts_are_named_and_never_bid_for(with_book):
     assert "was forced" in with_book("bid", "--market", "book", "--force")
 
 
-def test_one_spike_is_named_and_hardly_moves_the_bid(with_book, hours):
-    query = """SELECT max(quantity_mw) FROM issued_bids WHERE market = 'mine'
+def test_one_spike_is_named_and_hardly_moves_the_forecast(with_book, hours):
+    query = """SELECT any_value(load_p50) FROM issued_hours WHERE market = 'mine'
         GROUP BY issued_at, interval_start ORDER BY issued_at, interval_start"""
     with_book("bid", "--market", "mine", "--day", "2023-11-22")
     assert "2023-11-20 14:00" in with_book.import_hours(4 * hours.loc[["2023-11-20 19:00Z"], ["load_mw"]])
