@@ -99,4 +99,4 @@ def read_files(
         errors += unmatched
     if errors:
         raise TailwattError("\n".join([*dict.fromkeys(errors), "Nothing was stored."]))
-    return Delivery(batch, meters, location_chosen=options.location is not None)
+    return Delivery(batch, meters, location_chosen=options.location is not None, is_import=True)

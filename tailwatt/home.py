@@ -154,6 +154,9 @@ class Home:
             days = dict.fromkeys([day, *self.bid_days(market)])
             write_atomically(self.path / ".issued" / market, "\n".join(map(str, list(days)[:400])))
 
+    def forget_bids(self, market: str) -> None:
+        (self.path / ".issued" / market).unlink(missing_ok=True)
+
     def is_kept_current(self, market: Market) -> bool:
         """Whether the morning update has anything to do for it. Older data is a study of the past."""
         simulating = market.from_simulator and market.last_day is not None

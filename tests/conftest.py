@@ -15,6 +15,7 @@ from dagster._core.storage.defs_state.base import set_defs_state_storage
 
 from orchestration import cli
 from tailwatt.sources.demo import simulate_hours
+from tailwatt.warehouse.imports import LOGS
 from tailwatt.warehouse.tables import TABLES
 from tests.servers.webhook import Webhook
 
@@ -63,9 +64,10 @@ class User:
         return self.sql(f"SELECT count(*), sum(hash(rows))::VARCHAR FROM ({query}) rows").iloc[0].tolist()
 
     def digests(self):
-        """A hash of every table."""
+        """A hash of every table but the logs of imports."""
         with duckdb.connect(self.home / "warehouse.duckdb", read_only=True) as connection:
-            return {t.name: connection.sql(f"SELECT sum(hash(t)) FROM {t.name} t").fetchall() for t in TABLES}
+            tables = [table for table in TABLES if table not in LOGS]
+            return {t.name: connection.sql(f"SELECT sum(hash(t)) FROM {t.name} t").fetchall() for t in tables}
 
     def configure(self, text):
         self.home.mkdir(exist_ok=True)

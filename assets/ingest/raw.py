@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from typing import TypeVar
 
@@ -22,14 +21,12 @@ from tailwatt.errors import TailwattError, Temporary, Unavailable
 from tailwatt.market import Market
 from tailwatt.sources.demo import simulate, simulate_book
 from tailwatt.sources.households import simulate_households
-from tailwatt.sources.readings import DA_PRICE, RT_PRICE
 from tailwatt.warehouse import meter_load
 from tailwatt.warehouse.delivery import Delivery, store_delivery
-from tailwatt.warehouse.markets import find_market, read_markets, save_market, settle_market
+from tailwatt.warehouse.markets import find_market, read_markets, settle_market
 from tailwatt.warehouse.meters import MeterFile
 from tailwatt.warehouse.readings import mark_fetched
 from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_RT_PRICES
 
 DEMO_MONTHS, DEMO_BOOK_MONTHS, DEMO_STREETS = 18, 6, 4
 SOURCES = (*RAW, METERS)
@@ -150,28 +147,9 @@ def follow_meters(pipeline: Pipeline, name: str) -> None:
         change(pipeline, name, lambda session: None)
 
 
-def _become_book(session: Session, book: Market) -> None:
-    """A market that was stored before can become one, unless it holds prices."""
-    stored = read_markets(session)
-    if book.name in stored and not stored[book.name].follows:
-        for table, series in ((RAW_DA_PRICES, DA_PRICE), (RAW_RT_PRICES, RT_PRICE)):
-            if session.counts(table, {"market": book.name}, by_month=False):
-                raise TailwattError(
-                    f"'{book.name}' holds prices of its own, and a book takes them from '{book.follows}'. Use "
-                    f"another name, or first run: tailwatt remove --market {book.name} --series {series}"
-                )
-        save_market(session, replace(stored[book.name], follows=book.follows, simulated=book.simulated))
-
-
 def deliver(pipeline: Pipeline, market: Market, delivery: Delivery) -> None:
     """Store files that have been read, and make hours of them."""
-
-    def edit(session: Session) -> None:
-        if market.follows:
-            _become_book(session, market)
-        store_delivery(session, market, delivery)
-
-    change(pipeline, market.name, edit)
+    change(pipeline, market.name, lambda session: store_delivery(session, market, delivery))
 
 
 def fetch(pipeline: Pipeline, market: Market, days: Days) -> Delivery:

@@ -257,3 +257,45 @@ def ui(
     ui.check_port(port)
     print(f"The UI is starting at http://{ui.HOST}:{port} (Ctrl-C stops it).", flush=True)
     raise typer.Exit(ui.serve(folder, port))
+
+
+@app.command()
+def imports(
+    market: Annotated[str | None, typer.Option(metavar="M", help="Default: every market.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """List what was imported, when, and from which files."""
+    from orchestration.cli import undoing
+
+    undoing.show_imports(_home(home, lenient=True), market)
+
+
+@app.command()
+def undo(
+    market: MarketOption,
+    import_id: Annotated[
+        int | None, typer.Argument(metavar="[ID]", help="As `imports` lists it. Default: the market's newest.")
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Take back an import, and restore what it replaced. Issued bids stay."""
+    from orchestration.cli import undoing
+
+    undoing.undo(_home(home), market, import_id)
+
+
+@app.command()
+def remove(
+    market: MarketOption,
+    series: Annotated[
+        str | None, typer.Option(metavar="S", help="Such as load_mw, or meters. Default: every series.")
+    ] = None,
+    start: Annotated[date | None, FROM] = None,
+    end: Annotated[date | None, TO] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Delete without asking.")] = False,
+    home: HomeOption = None,
+) -> None:
+    """Delete a series, some days or, with neither, the whole market. It shows what will go, and asks."""
+    from orchestration.cli import undoing
+
+    undoing.remove_data(_home(home), market, series, start, end, yes)

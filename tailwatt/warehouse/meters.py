@@ -1,8 +1,10 @@
 """Storing and reading meters. A row holds a meter's month, since a row for each hour would make a billion."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -11,13 +13,14 @@ from tailwatt.days import HOUR, clock, hours_between, month_end, months_between
 from tailwatt.frames import from_matrix, to_matrix
 from tailwatt.market import Market
 from tailwatt.meters import MeterHours
+from tailwatt.warehouse.imports import next_step
 from tailwatt.warehouse.markets import read_markets, save_market
+from tailwatt.warehouse.meter_log import MeterStep
 from tailwatt.warehouse.partitions import Partition, save_partitions
 from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.ingest import METER_HOURS, METER_MONTHS
-
-# DuckDB would otherwise cache the whole table, beside our own copy of it.
-_MEMORY_LIMIT = "SET memory_limit = '{}'"
+from tailwatt.warehouse.source_rules import admit_meters
+from tailwatt.warehouse.tables.imports import UNDO_METERS
+from tailwatt.warehouse.tables.ingest import METER_HOURS, METER_MONTHS, PARTITIONS
 
 
 @dataclass
@@ -32,27 +35,60 @@ class MeterFile:
     kwh: float = 0.0
     new: int = 0
     revised: int = 0
+    days: set[date] = field(default_factory=set)
+    """The local days that it has a reading for."""
 
 
-def store_meters(session: Session, market: Market, files: list[MeterFile]) -> None:
-    """An hour replaces the stored one. A missing hour replaces nothing."""
-    session.connection.execute(_MEMORY_LIMIT.format("2500MB"))
-    stored = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ?", [market.name])
-    known = set(stored["meter_id"])
-    for file in files:
-        for block in file.blocks:
-            _merge(session, market, block, known.isdisjoint(block.meter_ids), file)
-            known.update(block.meter_ids)
-            file.meter_ids.update(block.meter_ids)
-    if any(file.new or file.revised for file in files):
-        [(rows, digest)] = session.digests(METER_MONTHS, {"market": market.name}, by_month=False).values()
-        asset = f"{market.name}/{METER_HOURS.name}"
-        save_partitions(session, asset, [Partition(asset, "", market.name, "", digest, "", rows, "")])
-    save_market(session, read_markets(session).get(market.name, market))
+@contextmanager
+def bounded_memory(session: Session, limit: str = "2500MB") -> Iterator[None]:
+    """DuckDB would otherwise cache the whole table, beside our own copy of it."""
+    session.connection.execute(f"SET memory_limit = '{limit}'")
+    yield
     session.connection.execute("RESET memory_limit")
 
 
-def _merge(session: Session, market: Market, block: MeterHours, all_new: bool, file: MeterFile) -> None:
+def store_meters(session: Session, market: Market, files: list[MeterFile], import_id: int | None = None) -> None:
+    """An hour replaces the stored one. A missing hour replaces nothing."""
+    stored = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ?", [market.name])
+    earlier, known = set(stored["meter_id"]), set(stored["meter_id"])
+    steps = count(next_step(session, UNDO_METERS, market.name))
+    with bounded_memory(session):
+        for file in files:
+            too_early = 0
+            for whole_block in file.blocks:
+                block, left_out = admit_meters(file.source, whole_block, market)
+                too_early += left_out
+                if len(block.hours):
+                    log = MeterStep(market.name, next(steps), import_id) if import_id else None
+                    _merge(session, market, block, known.isdisjoint(block.meter_ids), file, log, earlier)
+                    known.update(block.meter_ids)
+                    file.meter_ids.update(block.meter_ids)
+            if too_early:
+                file.notes.append(f"Left out {too_early:,} meter hours that have not come yet.")
+        if any(file.new or file.revised for file in files):
+            rehash_meters(session, market.name)
+    save_market(session, read_markets(session).get(market.name, market))
+
+
+def rehash_meters(session: Session, market: str) -> None:
+    """Record that the market's meters have changed. With none left there is no record."""
+    asset = f"{market}/{METER_HOURS.name}"
+    session.delete(PARTITIONS, {"asset": asset})
+    for rows, digest in session.digests(METER_MONTHS, {"market": market}, by_month=False).values():
+        save_partitions(session, asset, [Partition(asset, "", market, "", digest, "", rows, "")])
+
+
+def _merge(
+    session: Session,
+    market: Market,
+    block: MeterHours,
+    all_new: bool,
+    file: MeterFile,
+    log: MeterStep | None,
+    earlier: set[str],
+) -> None:
+    """`earlier` are the meters that were stored before this import began. Only they have values to go back to."""
+    is_earlier = np.array([meter in earlier for meter in block.meter_ids], dtype=bool)
     ids, local = pd.Index(block.meter_ids), clock(block.hours[[0, -1]], market.timezone)
     months, frames = months_between(local[0].date(), local[1].date()), []
     matching = "meter_months WHERE market = ? AND (meter_id, month) IN (SELECT meter_id, month FROM staged)"
@@ -64,9 +100,17 @@ def _merge(session: Session, market: Market, block: MeterHours, all_new: bool, f
         hours = hours_between(month, month_end(month), market.timezone)
         before, after = np.full((2, len(ids), len(hours)), np.nan)
         _copy_hours(block.kwh, block.hours[0], after, slice(None), hours[0])
+        existed = np.zeros(len(ids), dtype=bool)
         if len(rows := stored[stored["month"] == pd.Timestamp(month)]):
-            before[ids.get_indexer(rows["meter_id"])] = to_matrix(rows["kwh"])
+            found = ids.get_indexer(rows["meter_id"])
+            before[found], existed[found] = to_matrix(rows["kwh"]), True
         given = ~np.isnan(after)
+        file.days.update(clock(hours[given.any(axis=0)], market.timezone).date)
+        if log:
+            reported = given.any(axis=1)
+            again = reported & existed & is_earlier
+            log.created(ids[reported & ~existed], month)
+            log.gave(ids[again], month, after[again], before[again])
         changed = given & (after != before)
         file.hours, file.kwh = file.hours + int(given.sum()), file.kwh + float(after.sum(where=given))
         new = int((changed & np.isnan(before)).sum())
@@ -74,6 +118,8 @@ def _merge(session: Session, market: Market, block: MeterHours, all_new: bool, f
         if (keep := changed.any(axis=1)).any():
             kwh = from_matrix(np.where(given, after, before)[keep])
             frames.append(pd.DataFrame({"meter_id": ids[keep], "month": month, "first_hour": hours[0], "kwh": kwh}))
+    if log:
+        log.save(session)
     if frames:
         rows = pd.concat(frames).assign(market=market.name)
         if len(stored):
@@ -102,15 +148,13 @@ def meters_by_month(session: Session, market: str) -> pd.Series:
 
 def read_meters(session: Session, market: str, hours: pd.DatetimeIndex) -> MeterHours:
     """Every meter of the market, in single precision."""
-    session.connection.execute(_MEMORY_LIMIT.format("500MB"))
-    ids = pd.Index(
-        session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ? ORDER BY 1", [market])["meter_id"]
-    )
-    kwh = np.full((len(ids), len(hours)), np.nan, np.float32)
     sql = """SELECT meter_id, first_hour, kwh FROM meter_months
         WHERE market = ? AND first_hour <= ? AND first_hour + to_hours(len(kwh)) > ?"""
-    for batch in session.batches(sql, [market, hours[-1], hours[0]], 4096):
-        for first_hour, rows in batch.groupby("first_hour"):
-            _copy_hours(to_matrix(rows["kwh"]), first_hour, kwh, ids.get_indexer(rows["meter_id"]), hours[0])
-    session.connection.execute("RESET memory_limit")
+    with bounded_memory(session, "500MB"):
+        meters = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ? ORDER BY 1", [market])
+        ids = pd.Index(meters["meter_id"])
+        kwh = np.full((len(ids), len(hours)), np.nan, np.float32)
+        for batch in session.batches(sql, [market, hours[-1], hours[0]], 4096):
+            for first_hour, rows in batch.groupby("first_hour"):
+                _copy_hours(to_matrix(rows["kwh"]), first_hour, kwh, ids.get_indexer(rows["meter_id"]), hours[0])
     return MeterHours(list(ids), hours, kwh)
