@@ -24,7 +24,8 @@ COUNTS = (5, 20)
 
 def copy_book(home, names):
     """Each copy stands as the first book does after its run. The day that is then imported differs for each."""
-    with duckdb.connect(home / "warehouse.duckdb") as connection:
+    # A child's peak memory starts from its parent's.
+    with duckdb.connect(home / "warehouse.duckdb", config={"memory_limit": "500MB", "threads": 1}) as connection:
         query = """SELECT table_name FROM duckdb_columns() JOIN duckdb_tables() USING (table_name)
             WHERE column_name = 'market'"""
         for (table,) in connection.execute(query).fetchall():

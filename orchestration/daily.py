@@ -1,6 +1,8 @@
 """Each market's morning update: as a job of its assets with a schedule, and as one piece of work for a command."""
 
-from collections.abc import Iterator, Mapping
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
 
@@ -23,11 +25,23 @@ from tailwatt.sources.feed_limits import update_time
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
 
 UPDATE = "update"
+_TURN_SECONDS = 10
 
 
 def _fetch(pipeline: Pipeline, market: Market, day: date) -> None:
     if market.from_simulator or pipeline.home.settings_of(market).feed.enabled:
         raw.fetch(pipeline, market, raw.Days(last_day=str(day))).raise_problems()
+
+
+def _in_turns(home: Home, names: list[str], work: Callable[[str], None]) -> None:
+    """Hold the warehouse for several books at a time: writing it out after each takes as long as a book does."""
+    work(names[0])
+    waiting = deque(names[1:])
+    while waiting:
+        with home.warehouse.holding():
+            until = time.monotonic() + _TURN_SECONDS
+            while waiting and time.monotonic() < until:
+                work(waiting.popleft())
 
 
 def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
@@ -47,24 +61,28 @@ def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
             cause = str(error) if isinstance(error, TailwattError) else repr(error)
             problems.append(f"{name}: {cause}" if len(days) > 1 else cause)
 
-    markets = sorted((pipeline.home.market(name) for name in days), key=lambda market: market.follows or "")
-    fetched = set()
-    for market in markets:
-        day = days[market.name]
-        for name in filter(None, (market.follows, market.name)):
-            if name not in fetched:
-                fetched.add(name)
-                with going_on(name):
-                    _fetch(pipeline, pipeline.home.market(name), day)
-        now = pipeline.home.market(market.name)
-        if now.has_load or not now.last_day:
-            with going_on(market.name):
-                issue_bid(pipeline, market.name, day + DAY, unattended=True)
-    for market in markets:
-        with going_on(market.name):
-            graph.keep_current(pipeline, market.name)
+    def bid(name: str) -> None:
+        market = pipeline.home.market(name)
+        if market.has_load or not market.last_day:
+            with going_on(name):
+                issue_bid(pipeline, name, days[name] + DAY, unattended=True)
+
+    def score(name: str) -> None:
+        with going_on(name):
+            graph.keep_current(pipeline, name)
             # Freshness changes with time alone, so it is judged even when no data came.
-            pipeline.announce(data_quality, market.name, [WHOLE])
+            pipeline.announce(data_quality, name, [WHOLE])
+
+    families = defaultdict(list)
+    for name in days:
+        families[pipeline.home.market(name).follows or name].append(name)
+    for leader, names in families.items():
+        for name in dict.fromkeys([leader, *names]):
+            with going_on(name):
+                _fetch(pipeline, pipeline.home.market(name), days[names[0]])
+        _in_turns(pipeline.home, names, bid)
+    for names in families.values():
+        _in_turns(pipeline.home, names, score)
     write_report(pipeline)
     if problems:
         raise TailwattError("\n".join(problems))

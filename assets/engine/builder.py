@@ -13,6 +13,7 @@ import pandas as pd
 from assets.engine.graph import Graph, Need
 from assets.engine.ledger import Ledger
 from assets.engine.months import WHOLE, Scope, partition_key
+from assets.engine.reuse import Reuse
 from assets.engine.steps import Context, Step
 from tailwatt.days import DAY, month_of, months_between
 from tailwatt.errors import Unavailable
@@ -39,6 +40,7 @@ class _Inputs:
     frames: dict[str, pd.DataFrame | None] = field(default_factory=dict)
     lacking: list[str] = field(default_factory=list)
     """Why each input that must have rows has none."""
+    reuse: Reuse | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,15 @@ class _Result:
 
 
 def _compute(step: Step, inputs: _Inputs) -> _Result:
+    if not (reuse := inputs.reuse):
+        return _compute_all(step, inputs)
+    if reuse.is_whole:
+        return _Result([reuse.kept], "")
+    result = _compute_all(step, replace(inputs, frames=reuse.changed(inputs.frames)))
+    return _Result([reuse.with_new(result.frames[0])], result.note)
+
+
+def _compute_all(step: Step, inputs: _Inputs) -> _Result:
     assert step.compute is not None
     arguments = inputs.frames | {"context": inputs.context}
     try:
@@ -178,6 +189,9 @@ class Builder:
                     if not stale:
                         continue
                     inputs = self._read(session, ledger, step, stale)
+                    if step.by_day:
+                        for one in inputs:
+                            one.reuse = Reuse.find(session, ledger, step, one.context.month, force)
                 results = []
                 with computing(self.home.cluster):
                     # A step with no months stays here, where the warehouse is, and spreads its own work.

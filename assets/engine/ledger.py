@@ -67,13 +67,16 @@ class Ledger:
         source = self.source(need)
         return [built for other in self.months_of(need, month) if (built := source.built(need.step, other))]
 
+    def settings_of(self, step: Step) -> list[str]:
+        return [getattr(self.scope.settings, section).model_dump_json() for section in step.settings]
+
     def input_hash(self, step: Step, month: date) -> str:
         scope = self.scope
         return digest(
             [
                 step.revision,
                 self.outside.get(step, ""),
-                [getattr(scope.settings, section).model_dump_json() for section in step.settings],
+                self.settings_of(step),
                 step.window_key(scope.market, month),
                 str(min(scope.horizon, month_end(month))) if step.to_horizon else "",
                 [

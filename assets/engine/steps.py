@@ -65,6 +65,8 @@ class Step:
     rows: Mapping[str, Any] = field(default_factory=dict)
     """The rows that it owns, where the `model` column does not say."""
     monthly: bool = False
+    by_day: bool = False
+    """Whether a day's rows depend only on that day's hours, so that they can be kept. Its table needs `made_from`."""
     per_market: bool = True
     """False for a study that belongs to no market."""
     settings: tuple[str, ...] = ()

@@ -16,7 +16,7 @@ from tailwatt.warehouse.tables import procurement as tables
 monthly_step = partial(step, group="procurement", model="operational", monthly=True)
 
 
-@monthly_step(tables.BID_OPTIONS, settings=("markets", "settlement", "bidding"), revision=2)
+@monthly_step(tables.BID_OPTIONS, by_day=True, settings=("markets", "settlement", "bidding"), revision=2)
 def bid_options(
     quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
 ) -> pd.DataFrame:

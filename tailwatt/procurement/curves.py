@@ -102,7 +102,12 @@ def bid_options(forecaster: Forecaster, price_cap: float, charge: float, setting
                 "expected_cost_usd": perfect
                 + np.take_along_axis(mean, path[..., None], axis=2)[..., 0] @ future.band_chances,
             }
-            frames.append(pd.DataFrame(columns).assign(settlement=settlement, policy=policy, risk_aversion=aversion))
+            # To the cent, so that the last digits do not depend on which hours were computed together.
+            frames.append(
+                pd.DataFrame(columns)
+                .round({"expected_cost_usd": 2})
+                .assign(settlement=settlement, policy=policy, risk_aversion=aversion)
+            )
     return pd.concat(frames, ignore_index=True)
 
 

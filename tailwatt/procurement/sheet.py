@@ -22,8 +22,6 @@ def bid_sheet(curves: pd.DataFrame, options: pd.DataFrame, forecasts: pd.DataFra
     }
     for target in (LOAD, DA_PRICE):
         rows = forecasts[forecasts["target"] == target]
-        for level in (10, 50, 90):
-            columns[f"{target}_p{level}"] = pd.Series(
-                to_matrix(rows["quantiles"])[:, level - 1], rows["interval_start"]
-            )
+        quantiles, hours = to_matrix(rows["quantiles"]), pd.DatetimeIndex(rows["interval_start"])
+        columns |= {f"{target}_p{level}": pd.Series(quantiles[:, level - 1], hours) for level in (10, 50, 90)}
     return pd.DataFrame(columns).dropna(subset="curve")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import Any
 
 import duckdb
@@ -98,6 +99,12 @@ class Session:
         """Like `counts`, with a hash of the rows that does not depend on their order."""
         rows = self._grouped(table, where, by_month, f"count(*), sum(hash({_quoted(table.names)}))::VARCHAR")
         return {key: (count, digest) for key, count, digest in rows}
+
+    def day_digests(self, table: Table, where: Where, timezone: str) -> dict[date, str]:
+        condition, values = _filter(where)
+        sql = f"""SELECT (interval_start AT TIME ZONE ?)::DATE, sum(hash({_quoted(table.names)}))::VARCHAR
+            FROM {table.name} WHERE {condition} GROUP BY 1"""
+        return dict(self.connection.execute(sql, [timezone, *values]).fetchall())
 
     def _grouped(self, table: Table, where: Where, by_month: bool, aggregates: str) -> list[Any]:
         condition, values = _filter(where)

@@ -129,7 +129,8 @@ class Warehouse:
     def _engine(self) -> duckdb.DuckDBPyConnection:
         """Starting DuckDB takes six times as long as attaching a file to it, so it is started once."""
         engine = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": f"{self.path}.tmp"})
-        engine.execute("SET GLOBAL TimeZone = 'UTC'")
+        # Closing the file checkpoints it in any case.
+        engine.execute("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL checkpoint_threshold = '256MB'")
         return engine
 
     @contextmanager

@@ -45,6 +45,7 @@ BID_OPTIONS = table(
         numbers("quantities_mw", "The total to buy in each band"),
         number("expected_cost_usd", "Of the hour's whole load, under this curve"),
         MONTH,
+        text("made_from", "A hash of the day's inputs. While it stays the same, the row is not computed again"),
     ],
 )
 
