@@ -53,7 +53,7 @@ class _Status:
 
     def _show_marks(self, market: Market, marks: pd.DataFrame) -> None:
         if len(marks):
-            say(f"Screening has marked {len(marks):,} hours of load, which are not used (see suspect_hours):", "yellow")
+            say(f"Screening has marked load that is not used ({len(marks):,} in suspect_hours):", "yellow")
             for line in in_words(marks, market.timezone, 3):
                 say(f"  {line}", "yellow")
 

@@ -10,8 +10,9 @@ from orchestration.cli.options import check_order
 from orchestration.cli.terminal import say, show_table
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
+from tailwatt.warehouse import meter_load
 from tailwatt.warehouse.imports import Import, read_imports
-from tailwatt.warehouse.markets import find_market
+from tailwatt.warehouse.markets import find_market, read_markets
 from tailwatt.warehouse.removal import Removal, Selection, plan_removal, remove
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.undo import find_import, undo_import
@@ -111,7 +112,11 @@ def remove_data(home: Home, name: str, series: str | None, start: date | None, e
         check_order(*days)
     selection = Selection(name, series, days)
     with home.warehouse.reading() as session:
-        removal = plan_removal(session, selection)
+        removal, markets = plan_removal(session, selection), read_markets(session)
+    if series == "load_mw" and markets[name].load_location == meter_load.LOCATION:
+        raise TailwattError(f"The load of '{name}' is a sum of meters. Remove their readings, with --series meters.")
+    if summing := [each.name for each in markets.values() if home.settings_of(each).book.meters_of == name]:
+        say(f"The load of {', '.join(summing)} is summed from this market's meters.", "yellow")
     _show_removal(selection, removal)
     if not yes and not _confirmed():
         raise TailwattError("Nothing was deleted. To delete it, answer y or add --yes.")
