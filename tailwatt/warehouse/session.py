@@ -102,7 +102,8 @@ class Session:
 
     def day_digests(self, table: Table, where: Where, timezone: str) -> dict[date, str]:
         condition, values = _filter(where)
-        sql = f"""SELECT (interval_start AT TIME ZONE ?)::DATE, sum(hash({_quoted(table.names)}))::VARCHAR
+        free = [name for name in table.names if name not in where]
+        sql = f"""SELECT (interval_start AT TIME ZONE ?)::DATE, sum(hash({_quoted(free)}))::VARCHAR
             FROM {table.name} WHERE {condition} GROUP BY 1"""
         return dict(self.connection.execute(sql, [timezone, *values]).fetchall())
 
