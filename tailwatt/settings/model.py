@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import PositiveFloat, ValidationError
 
 from tailwatt.errors import TailwattError
+from tailwatt.settings.bid_rules import RULE_PRESETS, BidRules
 from tailwatt.settings.dispatch import DispatchSettings
 from tailwatt.settings.feed import FeedSettings, ScheduleSettings, WebAddress
 from tailwatt.settings.forecast import (
@@ -47,6 +48,7 @@ class Settings(Section):
     calibration: CalibrationSettings = CalibrationSettings()
     bid: BidSettings = BidSettings()
     bidding: BiddingSettings = BiddingSettings()
+    bid_rules: BidRules = BidRules()
     paper: PaperSettings = PaperSettings()
     pooled: PooledSettings = PooledSettings()
     sweep: SweepSettings = SweepSettings()
@@ -77,7 +79,10 @@ def _with_presets(settings: Settings, market: str | None, file: str) -> Settings
         if service == "caiso" and "lead_minutes" not in schedule.model_fields_set:
             schedule = schedule.model_copy(update={"lead_minutes": 45})
     feed = settings.feed.model_copy(update={"service": service})
-    return settings.model_copy(update={"markets": MarketSettings(**rules), "feed": feed, "schedule": schedule})
+    bid_rules = BidRules(**RULE_PRESETS.get(service, {}) | settings.bid_rules.model_dump(exclude_unset=True))
+    return settings.model_copy(
+        update={"markets": MarketSettings(**rules), "feed": feed, "schedule": schedule, "bid_rules": bid_rules}
+    )
 
 
 def _validated(document: dict[str, Any], market: str | None, file: str) -> Settings:
@@ -104,7 +109,15 @@ def for_book(own: Settings, followed: Settings) -> Settings:
     given = own.markets.model_dump(exclude_unset=True)
     rules = followed.markets.model_dump(exclude={"load_delay_hours"}) | given
     schedule = followed.schedule.model_copy(update={"enabled": followed.schedule.enabled and own.schedule.enabled})
-    return own.model_copy(update={"markets": MarketSettings(**rules), "feed": FeedSettings(), "schedule": schedule})
+    bid_rules = followed.bid_rules.model_copy(update=own.bid_rules.model_dump(exclude_unset=True))
+    return own.model_copy(
+        update={
+            "markets": MarketSettings(**rules),
+            "feed": FeedSettings(),
+            "schedule": schedule,
+            "bid_rules": bid_rules,
+        }
+    )
 
 
 def parse_settings(content: bytes, file: str) -> dict[str | None, Settings]:
