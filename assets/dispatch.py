@@ -12,6 +12,7 @@ from tailwatt.dispatch.cases import BUILT_IN_CASES, built_in_case, parse_case
 from tailwatt.dispatch.studies import Study
 from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
+from tailwatt.market import Market
 from tailwatt.settings.dispatch import DispatchStudy
 from tailwatt.sources.files.unpack import read_bytes
 from tailwatt.sources.response_history import read_response_history
@@ -29,7 +30,7 @@ _TABLES = (
 )
 
 
-def _named_inputs(home: Home, session: Session) -> str:
+def _named_inputs(home: Home, session: Session, _: Market) -> str:
     """A hash of the files and stored hours that the studies name."""
     digest = hashlib.sha256()
     for study in home.settings().dispatch.studies.values():

@@ -102,6 +102,7 @@ def _market_truths(ledger: Ledger, stale: dict[str, Plan], known: dict[Place, _E
             truths[_place(step, market.name, WHOLE)] = _Truth(version, [tuple(source_path(market))], stored=stored)
             continue
         parents = [tuple(need.path(market)) for need in ledger.graph.all_parents(step, market)]
+        parents += [(market.name, name) for name in step.after]
         months = {*ledger.built_months(step), *announced[tuple(step.path(market.name))]} if step.monthly else {WHOLE}
         for month in months:
             stored = ledger.built(step, month) is not None

@@ -20,6 +20,7 @@ from tailwatt.errors import Unavailable
 from tailwatt.home import Home
 from tailwatt.market import FURTHEST_BID, STUDIES, Market
 from tailwatt.parallel import computing, parallel_map
+from tailwatt.warehouse.defaults import in_force
 from tailwatt.warehouse.markets import find_market, newest_bid_day, read_markets, save_market
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
 from tailwatt.warehouse.session import Session
@@ -117,8 +118,8 @@ class Builder:
         raw = [date.fromisoformat(month) for asset, month in partitions if asset in sources]
         horizon = self._horizon(session, market)
         months = months_between(min(raw), max(*raw, month_of(horizon))) if raw else []
-        outside = {step: step.outside(self.home, session) for step in steps if step.outside}
-        scope = Scope(market, self.home.settings_of(market), horizon, months)
+        outside = {step: step.outside(self.home, session, market) for step in steps if step.outside}
+        scope = Scope(market, in_force(self.home.settings_of(market), session), horizon, months)
         followed = self.ledger_in(session, market.follows) if market.follows else None
         return Ledger(self.graph, scope, partitions, outside, followed)
 

@@ -53,6 +53,7 @@ def step_asset(
         dg.AssetDep(need.path(market), partition_mapping=calendar.mapping(step, need))
         for need in graph.all_parents(step, market)
     ]
+    deps += [dg.AssetDep([market.name, name]) for name in step.after]
     checks = {check.name: check.description for check in step.checks}
     if needs_own_check(graph, step, calendar):
         checks[UP_TO_DATE] = "Nothing that it reads has changed. It reads too many months for Dagster to compare."

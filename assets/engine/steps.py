@@ -71,8 +71,10 @@ class Step:
     """False for a study that belongs to no market."""
     settings: tuple[str, ...] = ()
     """The sections that its result depends on."""
-    outside: Callable[[Home, Session], str] | None = None
+    outside: Callable[[Home, Session, Market], str] | None = None
     """Hashes whatever else it reads, such as files."""
+    after: tuple[str, ...] = ()
+    """Those of the market's assets that are not steps and that `outside` covers, for the lineage."""
     windowed: bool = False
     """Whether its result depends on the evaluation window."""
     to_horizon: bool = False

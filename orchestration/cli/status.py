@@ -14,6 +14,7 @@ from tailwatt.home import Home
 from tailwatt.market import Market, late_series
 from tailwatt.screening.words import in_words
 from tailwatt.sources.feed_limits import feed_limits
+from tailwatt.warehouse.defaults import keeps_old_policy
 from tailwatt.warehouse.markets import held_series, read_markets
 from tailwatt.warehouse.tables.ingest import DATA_QUALITY, SUSPECT_HOURS
 
@@ -39,6 +40,7 @@ class _Status:
             bids = dict(rows("SELECT market, max(delivery_day) FROM issued_bids GROUP BY 1").fetchall())
             marks = session.read(SUSPECT_HOURS, {})
             settings = {name: self.home.settings_of(market) for name, market in markets.items()}
+            old = [name for name in markets if markets[name].has_load and keeps_old_policy(settings[name], session)]
             fed = [name for name in markets if settings[name].feed.enabled]
             limits = {name: feed_limits(markets[name], settings[name], held_series(session, name)) for name in fed}
         if not markets:
@@ -48,6 +50,9 @@ class _Status:
             self._show_marks(market, marks[marks["market"] == name])
             for limit in limits.get(name, ()):
                 say(limit, "yellow")
+        if old:
+            say(f"\nThis home keeps the bid policy that it was made with, hedged, for: {', '.join(old)}.", "yellow")
+            say('It has no daily limit. To choose, set policy = "limited" or "hedged" under [bid] in tailwatt.toml.')
         for name in sorted(self.home.markets_in_settings - {market.name for market in self.home.listed_markets()}):
             say(f"\ntailwatt.toml has settings for a market '{name}', and there is none of that name.", "yellow")
 

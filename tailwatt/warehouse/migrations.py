@@ -33,6 +33,11 @@ def stored_version(connection: duckdb.DuckDBPyConnection) -> int:
     return int(version)
 
 
+def first_version(connection: duckdb.DuckDBPyConnection) -> int:
+    """The format that the warehouse was made in."""
+    return int(connection.execute("SELECT version FROM first_format_version").fetchall()[0][0])
+
+
 def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
     """Bring a warehouse at `version` up to date, all or nothing. An empty file counts as current."""
     connection.begin()
@@ -45,4 +50,5 @@ def migrate(connection: duckdb.DuckDBPyConnection, version: int) -> None:
     for step in MIGRATIONS[version - 1 :]:
         step(connection)
     connection.execute("CREATE OR REPLACE TABLE format_version AS SELECT ?::INTEGER AS version", [current_version()])
+    connection.execute("CREATE TABLE IF NOT EXISTS first_format_version AS SELECT ?::INTEGER AS version", [version])
     connection.commit()

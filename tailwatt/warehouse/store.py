@@ -20,7 +20,8 @@ DISK_FULL = "The disk is full. Nothing that was stored is lost: free some space 
 
 
 def is_disk_full(error: BaseException) -> bool:
-    return bool(re.search("No space left|disk is full|Disk quota|File too large", str(error)))
+    # The last is all that SQLite, which holds Dagster's history, says when its log cannot grow.
+    return bool(re.search("No space left|disk is full|Disk quota|File too large|disk I/O error", str(error)))
 
 
 class _Hold(threading.local):

@@ -44,7 +44,9 @@ def contents(connection, columns):
 def build(user):
     days = date(2023, 6, 20), date(2023, 11, 5)
     user.configure(SETTINGS)
-    user.import_hours(simulate_hours(*days), "simulated")
+    hours = simulate_hours(*days)
+    hours.loc[hours.index[2000], "load_mw"] *= 10
+    user.import_hours(hours, "simulated")
     meters = simulate_households(range(1), *days)
     wide = pd.DataFrame(meters.kwh[:6].T, meters.hours, meters.meter_ids[:6])
     wide.melt(var_name="meter_id", value_name="kwh", ignore_index=False).to_csv(file := user.home.parent / "meters.csv")
@@ -56,6 +58,11 @@ def build(user):
         "--select",
         "validation,procurement,retail,hedging,dispatch,smoothing_sweep,pooled_load_model",
     )
+    user("bid", "--market", "simulated", "--day", "2023-11-04")
+    with duckdb.connect(user.home / "warehouse.duckdb") as connection:
+        for table in ("issued_bids", "issued_hours"):
+            connection.execute(f"UPDATE {table} SET issued_at = '2023-11-03 12:00:00+00'")
+    user("run", "--select", "bid_results")
     user("bid", "--market", "simulated")
 
 

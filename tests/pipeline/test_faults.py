@@ -19,6 +19,7 @@ from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
 from tailwatt.days import add_months
 from tailwatt.home import Home
+from tailwatt.sources.demo import simulate_hours
 from tests.conftest import User
 
 IMPORT = ("import", "--market", "mine", "--timezone", "America/New_York")
@@ -66,7 +67,7 @@ def test_kills_at_twenty_random_moments_change_no_table(user, hours, tmp_path):
 def test_full_disk_is_named_and_loses_nothing(user, hours, tmp_path):
     user.import_hours(hours[:100])
     before = user.digests()
-    hours.to_csv(tmp_path / "all.csv")
+    simulate_hours(date(2020, 1, 1), date(2023, 11, 30)).to_csv(tmp_path / "all.csv")
 
     def fill():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
