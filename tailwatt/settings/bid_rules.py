@@ -1,6 +1,6 @@
 """What a market accepts as a demand bid."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
@@ -9,7 +9,12 @@ from tailwatt.settings.section import Section
 # No ISO schema or manual could be had, so these come from third parties. docs/bid-files.md says which are unverified.
 RULE_PRESETS: dict[str | None, dict[str, Any]] = {
     "pjm": {"price_floor_usd_per_mwh": 0, "price_cap_usd_per_mwh": 2000, "quantity_step_mw": 0.1, "segments": 9},
-    "caiso": {"price_floor_usd_per_mwh": -150, "price_cap_usd_per_mwh": 1000, "quantity_step_mw": 0.01},
+    "caiso": {
+        "price_floor_usd_per_mwh": -150,
+        "price_cap_usd_per_mwh": 1000,
+        "quantity_step_mw": 0.01,
+        "segment_mw": "cumulative",
+    },
 }
 
 
@@ -26,6 +31,10 @@ class BidRules(Section):
     """Quantities are multiples of this. For pjm it is 0.1, and for caiso 0.01."""
     segments: int = Field(default=10, ge=1, le=100)
     """The most price-sensitive steps in an hour, beside the fixed demand. For pjm it is 9."""
+    segment_mw: Literal["increment", "cumulative"] = "increment"
+    """In an ISO's file, a segment's MW is an `increment` or the `cumulative` total. For caiso it is `cumulative`."""
+    duplicate_hour: Literal["first", "second"] = "second"
+    """Which of autumn's two hours ending 2 is PJM's duplicate and CAISO's hour 25: the `first` or the `second`."""
 
     @model_validator(mode="after")
     def _floor_below_cap(self) -> Self:

@@ -110,8 +110,13 @@ def for_book(own: Settings, followed: Settings) -> Settings:
     rules = followed.markets.model_dump(exclude={"load_delay_hours"}) | given
     schedule = followed.schedule.model_copy(update={"enabled": followed.schedule.enabled and own.schedule.enabled})
     bid_rules = followed.bid_rules.model_copy(update=own.bid_rules.model_dump(exclude_unset=True))
+    bid = own.bid
+    if bid.location is None:
+        file_format = bid.format if "format" in bid.model_fields_set else followed.bid.format
+        bid = bid.model_copy(update={"location": followed.bid.location, "format": file_format})
     return own.model_copy(
         update={
+            "bid": bid,
             "markets": MarketSettings(**rules),
             "feed": FeedSettings(),
             "schedule": schedule,

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from tailwatt.settings.section import Section
 
@@ -43,9 +43,25 @@ class BiddingSettings(Section):
 
 
 class BidSettings(Section):
-    """Which curve `tailwatt bid` and the report show. All four are stored."""
+    """Which curve is shown and written as the bid, and in what file. Every policy's curve is stored."""
 
-    policy: Literal["hedged", "risk_neutral"] = "hedged"
-    """Either `hedged` or `risk_neutral`."""
+    policy: Literal["limited", "median", "hedged", "risk_neutral"] = "hedged"
+    """One of `limited`, `median`, `hedged` and `risk_neutral`."""
     settlement: Literal["two_settlement", "no_sellback"] = "two_settlement"
     """Either `two_settlement`, as the ISOs settle, or the papers' `no_sellback`."""
+    location: str | None = Field(default=None, examples=["12345"])
+    """The node that an ISO's file names: for PJM, a pnode id. A book with none takes its market's, and its format."""
+    format: Literal["csv", "pjm", "caiso"] = "csv"
+    """The file that the morning update writes: the plain `csv`, or that of `pjm` or `caiso`."""
+    post_summary: bool = False
+    """Whether the morning update posts a short summary of each bid to the webhook."""
+
+    @field_validator("location", mode="before")
+    @classmethod
+    def _node_name(cls, given: object) -> object:
+        if not isinstance(given, int | str):
+            return given
+        name = str(given).strip()
+        if not name.isprintable():
+            raise ValueError(f"{given!r} has a character that cannot be printed. Type the node's name or id again")
+        return name or None
