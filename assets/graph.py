@@ -14,9 +14,9 @@ from assets.engine.steps import Step
 from assets.ingest import hours
 from assets.models import operational as operational_models
 from assets.models import paper as paper_models
+from assets.procurement import limits, summaries
 from assets.procurement import operational as operational_decisions
 from assets.procurement import paper as paper_decisions
-from assets.procurement import summaries
 from tailwatt.days import today
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
@@ -31,6 +31,7 @@ GRAPH = Graph(
         paper_decisions,
         operational_decisions,
         summaries,
+        limits,
         retail,
         hedging,
         dispatch,
@@ -82,7 +83,12 @@ def refresh(pipeline: Pipeline, market: str, groups: list[str]) -> None:
 
 def is_weekly(step: Step, market: Market) -> bool:
     """A day hardly moves the tests of a whole window, and for many books they would be most of a morning's work."""
-    diagnostic = step.group == "validation" or step.name in ("bid_frontier", "reserve_summary")
+    diagnostic = step.group == "validation" or step.name in (
+        "bid_frontier",
+        "limit_frontier",
+        "cost_coverage",
+        "reserve_summary",
+    )
     return bool(market.follows) and (
         diagnostic or (step.model == "paper" and step.name in ("forecasts", "reserve_risk"))
     )

@@ -26,7 +26,7 @@ def _store(home: Home, draft: Draft) -> Metadata:
     issue = {"market": name, "issued_at": pd.Timestamp.now("UTC"), "delivery_day": draft.day}
     steps = curves.assign(**issue, model="operational", model_version=draft.model_version, caveats=draft.caveats)
     sheets = [
-        bid_sheet(own, draft.rows[bidding.bid_options], draft.rows[operational.forecasts])
+        bid_sheet(own, curves, draft.rows[operational.forecasts])
         .reset_index(names="interval_start")
         .assign(**issue, settlement=settlement, policy=policy)
         for (settlement, policy), own in curves.groupby(["settlement", "policy"])

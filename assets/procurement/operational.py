@@ -5,22 +5,24 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from assets.engine.steps import Context, step
+from assets.engine.months import trailing
+from assets.engine.steps import Context, In, step
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.operational.forecaster import Forecaster
 from tailwatt.forecast.targets import LOAD
-from tailwatt.procurement import backtest, curves, reserves
+from tailwatt.procurement import backtest, curves, day_risk, limited, reserves
+from tailwatt.procurement.whole_days import HISTORY_MONTHS
 from tailwatt.sources.hourly import sound
 from tailwatt.warehouse.tables import procurement as tables
 
 monthly_step = partial(step, group="procurement", model="operational", monthly=True)
 
 
-@monthly_step(tables.BID_OPTIONS, by_day=True, settings=("markets", "settlement", "bidding"), revision=2)
+@monthly_step(tables.BID_OPTIONS, by_day=True, settings=("markets", "settlement", "bidding", "bid_rules"), revision=3)
 def bid_options(
     quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
-    """Each hour's best bid curve at each degree of risk aversion."""
+    """Each hour's best bid curve at each degree of risk aversion, and the full position of `limited`."""
     forecaster, settings = (
         Forecaster.from_rows(quantile_models, features, calibration, context.timezone),
         context.settings,
@@ -31,16 +33,33 @@ def bid_options(
             f"Day-ahead prices have been above the ${cap:,.0f} cap, where a bid buys nothing. "
             "Raise the market's price_cap_usd_per_mwh."
         )
-    return curves.bid_options(forecaster, cap, settings.settlement.deviation_charge_usd_per_mwh, settings.bidding)
+    charge = settings.settlement.deviation_charge_usd_per_mwh
+    return curves.bid_options(forecaster, cap, charge, settings.bidding, settings.bid_rules)
+
+
+@monthly_step(
+    tables.BID_DAYS,
+    ins={"bid_options": In(trailing(1)), "market_hours": In(trailing(HISTORY_MONTHS))},
+    settings=("markets", "settlement", "bidding", "bid_rules"),
+)
+def bid_days(
+    bid_options: pd.DataFrame, forecasts: pd.DataFrame, market_hours: pd.DataFrame, context: Context
+) -> pd.DataFrame:
+    """Each day's cost range and risk, and the position that its limit allows."""
+    knowledge = context.scope.knowledge
+    return day_risk.bid_days(bid_options, forecasts, sound(market_hours), context.month, knowledge, context.settings)
 
 
 @monthly_step(
     tables.BID_CURVES,
+    settings=("bid_rules",),
+    revision=2,
     headline=lambda rows: {"steps a curve": rows.groupby(["settlement", "policy", "interval_start"]).size().mean()},
 )
-def bid_curves(bid_options: pd.DataFrame) -> pd.DataFrame:
+def bid_curves(bid_options: pd.DataFrame, bid_days: pd.DataFrame, context: Context) -> pd.DataFrame:
     """The named policies' curves, without the steps that change nothing."""
-    return curves.steps(bid_options)
+    on_grid = limited.limited_steps(bid_options, bid_days, context.settings.bid_rules, context.timezone)
+    return pd.concat([curves.steps(bid_options), on_grid], ignore_index=True)
 
 
 @monthly_step(
@@ -68,18 +87,19 @@ def reserve_risk(
     tables.BACKTEST_HOURS,
     windowed=True,
     settings=("settlement",),
-    revision=2,
+    revision=3,
     headline=lambda rows: rows.groupby(rows["policy"] + " cost, " + rows["settlement"])["cost_usd"].sum().to_dict(),
 )
 def backtest_hours(
-    bid_options: pd.DataFrame, reserve_risk: pd.DataFrame, market_hours: pd.DataFrame, context: Context
+    bid_options: pd.DataFrame, bid_curves: pd.DataFrame, market_hours: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
     """What each bid, and each yardstick, would have cost at the prices and the load that came."""
     hours = backtest.settled_hours(context.in_window(sound(market_hours)))
-    median, frames = reserve_risk.set_index("interval_start")["forecast_mw"], []
+    bills, frames = bid_options.groupby("interval_start")["forecast_bill_usd"].first(), []
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
-    for settlement, rows in bid_options[bid_options["policy"] != curves.FRONTIER].groupby("settlement"):
-        orders = {policy: curves.clear(own, hours["da_usd_per_mwh"]) for policy, own in rows.groupby("policy")}
-        orders |= {"median": median} | backtest.yardsticks(hours)
+    for settlement, rows in bid_curves.groupby("settlement"):
+        orders = {policy: limited.clear_steps(own, hours["da_usd_per_mwh"]) for policy, own in rows.groupby("policy")}
+        orders |= backtest.yardsticks(hours)
         frames.append(backtest.backtest(orders, hours, settlement, charge))
-    return pd.concat(frames)
+    costs = pd.concat(frames, ignore_index=True)
+    return costs.assign(forecast_bill_usd=costs["interval_start"].map(bills))

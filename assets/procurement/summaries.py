@@ -29,8 +29,11 @@ def reserve_summary(reserve_risk: pd.DataFrame, context: Context) -> pd.DataFram
 
 
 def _savings(summary: pd.DataFrame) -> dict[str, float]:
-    chosen = summary[summary["policy"].isin(["optimal", "risk_neutral", "hedged"])].dropna(subset="saving_percent")
-    return {f"{row.policy} saves under {row.settlement}, %": row.saving_percent for row in chosen.itertuples()}
+    chosen = summary[summary["policy"].isin(["optimal", "risk_neutral", "hedged", "limited"])]
+    return {
+        f"{row.policy} saves on the forecast under {row.settlement}, %": row.saving_vs_median_percent
+        for row in chosen.dropna(subset="saving_vs_median_percent").itertuples()
+    }
 
 
 @step(
@@ -44,6 +47,7 @@ def _savings(summary: pd.DataFrame) -> dict[str, float]:
     },
     windowed=True,
     headline=_savings,
+    revision=2,
 )
 def backtest_summary(
     market_hours: pd.DataFrame,
@@ -71,7 +75,8 @@ def bid_frontier(
     """Saving against risk, at each degree of risk aversion."""
     hours, frames = backtest.settled_hours(context.in_window(sound(market_hours))), [ols_backtest_hours]
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
-    options = bid_options.drop_duplicates(["settlement", "risk_aversion", "interval_start"])
+    options = bid_options[~bid_options["policy"].isin([curves.MEDIAN, curves.FULL])]
+    options = options.drop_duplicates(["settlement", "risk_aversion", "interval_start"])
     for settlement, rows in options.groupby("settlement"):
         orders = {
             str(aversion): curves.clear(own, hours["da_usd_per_mwh"]) for aversion, own in rows.groupby("risk_aversion")

@@ -13,11 +13,14 @@ from tailwatt.forecast.load_scale import at_share
 from tailwatt.forecast.operational.forecaster import Forecaster
 from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 from tailwatt.frames import from_matrix, to_matrix
-from tailwatt.procurement.backtest import NO_SELLBACK, SETTLEMENTS, TAIL_SHARE
+from tailwatt.procurement.backtest import LEAST_PRICE_USD_PER_MWH, NO_SELLBACK, SETTLEMENTS, TAIL_SHARE
+from tailwatt.procurement.position import expected_costs, full_position
 from tailwatt.procurement.scenarios import Scenarios, scenarios
+from tailwatt.settings.bid_rules import BidRules
 from tailwatt.settings.procurement import BiddingSettings
 
-FRONTIER = "frontier"
+LIMITED, MEDIAN, HEDGED, RISK_NEUTRAL = "limited", "median", "hedged", "risk_neutral"
+FRONTIER, FULL = "frontier", "full_position"
 
 
 @numba.njit(cache=True, nogil=True)
@@ -78,47 +81,68 @@ def _candidate_orders(future: Scenarios, level_mw: float, settings: BiddingSetti
     return np.sort(np.hstack([low + (high - low) * np.linspace(0, 1, 12), np.clip(likely, low, high)]), axis=1)
 
 
-def bid_options(forecaster: Forecaster, price_cap: float, charge: float, settings: BiddingSettings) -> pd.DataFrame:
-    """Rows of `bid_options`: a curve for each hour, settlement and degree of risk aversion."""
+def bid_options(
+    forecaster: Forecaster, price_cap: float, charge: float, settings: BiddingSettings, rules: BidRules
+) -> pd.DataFrame:
+    """Rows of `bid_options`: each hour's curves at each degree of risk aversion, its forecast and its full position."""
     if RT_PRICE not in forecaster.model.targets:
         raise Unavailable("Bids need a history of load, day-ahead prices and real-time prices.")
     forecaster = forecaster.where(np.isfinite(forecaster.predict(LOAD).centre + forecaster.predict(DA_PRICE).centre))
     if forecaster.hours.empty:
         raise Unavailable("Bids need load and day-ahead prices from the last two months.")
-    future = scenarios(forecaster, price_cap)
-    orders, frames = _candidate_orders(future, forecaster.model.load_scale.level_mw, settings), []
+    future, level_mw = scenarios(forecaster, price_cap), forecaster.model.load_scale.level_mw
+    orders, frames = _candidate_orders(future, level_mw, settings), []
     perfect = (future.da_prices * future.loads.mean(axis=2)) @ future.band_chances
-    policies = [("risk_neutral", 0.0), ("hedged", settings.risk_aversion)]
+    forecast = np.maximum(future.median_load[:, None], 0).repeat(len(future.band_chances), axis=1)
+    bill = forecast[:, 0] * np.maximum(future.median_da_price, LEAST_PRICE_USD_PER_MWH)
+    policies = [(RISK_NEUTRAL, 0.0), (HEDGED, settings.risk_aversion)]
     for settlement in SETTLEMENTS:
-        mean, cvar = excess_costs(
-            orders, future.da_prices, future.loads, future.rt_prices, settlement != NO_SELLBACK, charge
-        )
+        sellback, found = settlement != NO_SELLBACK, []
+        mean, cvar = excess_costs(orders, future.da_prices, future.loads, future.rt_prices, sellback, charge)
         for policy, aversion in policies + [(FRONTIER, aversion) for aversion in sorted(set(settings.frontier))]:
             path = best_falling_path((mean + aversion * cvar) * future.band_chances[:, None])
+            expected = perfect + np.take_along_axis(mean, path[..., None], axis=2)[..., 0] @ future.band_chances
+            found.append((policy, aversion, np.take_along_axis(orders, path, axis=1).round(3), expected))
+        full = full_position(future, level_mw, sellback, charge, settings, rules.segments)
+        for policy, quantities in ((MEDIAN, forecast), (FULL, full)):
+            found.append((policy, 0.0, quantities.round(6), expected_costs(future, quantities, sellback, charge)))
+        for policy, aversion, quantities, expected in found:
             columns = {
                 "interval_start": forecaster.hours,
                 "prices_usd_per_mwh": from_matrix(future.band_tops.round(2)),
-                "quantities_mw": from_matrix(np.take_along_axis(orders, path, axis=1).round(3)),
-                "expected_cost_usd": perfect
-                + np.take_along_axis(mean, path[..., None], axis=2)[..., 0] @ future.band_chances,
+                "quantities_mw": from_matrix(quantities),
+                # To the cent, so that the last digits do not depend on which hours were computed together.
+                "expected_cost_usd": expected.round(2),
+                "forecast_bill_usd": bill.round(2),
+                "settlement": settlement,
+                "policy": policy,
+                "risk_aversion": aversion,
             }
-            # To the cent, so that the last digits do not depend on which hours were computed together.
-            frames.append(
-                pd.DataFrame(columns)
-                .round({"expected_cost_usd": 2})
-                .assign(settlement=settlement, policy=policy, risk_aversion=aversion)
-            )
+            frames.append(pd.DataFrame(columns))
     return pd.concat(frames, ignore_index=True)
 
 
 def steps(options: pd.DataFrame) -> pd.DataFrame:
-    """Rows of `bid_curves`: the named policies' curves, without the steps that change nothing."""
-    options = options[options["policy"] != FRONTIER]
+    """Rows of `bid_curves` for `hedged` and `risk_neutral`, without the steps that change nothing."""
+    options = options[options["policy"].isin([HEDGED, RISK_NEUTRAL])]
     prices, quantities = to_matrix(options["prices_usd_per_mwh"]), to_matrix(options["quantities_mw"])
-    rows = options[["settlement", "policy", "interval_start"]].iloc[np.arange(len(options)).repeat(prices.shape[1])]
+    rows = options[["settlement", "policy", "interval_start", "expected_cost_usd"]]
+    rows = rows.iloc[np.arange(len(options)).repeat(prices.shape[1])]
     rows = rows.assign(price_usd_per_mwh=prices.ravel(), quantity_mw=quantities.ravel())
     curve = ["settlement", "policy", "interval_start"]
     return rows.drop_duplicates([*curve, "price_usd_per_mwh"]).drop_duplicates([*curve, "quantity_mw"], keep="last")
+
+
+@numba.njit(cache=True, nogil=True)
+def bought_at(prices: np.ndarray, quantities: np.ndarray, cleared: np.ndarray) -> np.ndarray:
+    """What (hours, steps) curves, whose prices never fall, buy at (hours, any number of) cleared prices."""
+    bought = np.zeros(cleared.shape)
+    for hour, index in np.ndindex(cleared.shape[0], cleared.shape[1]):
+        for step in range(prices.shape[1]):
+            if prices[hour, step] >= cleared[hour, index]:
+                bought[hour, index] = quantities[hour, step]
+                break
+    return bought
 
 
 def clear(options: pd.DataFrame, da_prices: pd.Series) -> pd.Series:

@@ -38,6 +38,7 @@ class Scenarios:
     rt_prices: np.ndarray
     """(hours, bands, loads, prices), rising."""
     median_load: np.ndarray
+    median_da_price: np.ndarray
 
 
 def scenarios(forecaster: Forecaster, price_cap: float) -> Scenarios:
@@ -70,4 +71,5 @@ def scenarios(forecaster: Forecaster, price_cap: float) -> Scenarios:
         scale.to_mw(scaled_loads),
         np.sort(_THROUGH_NODES @ at_nodes.reshape(hours, bands, len(_NODES), _PRICES)).clip(-price_cap, price_cap),
         scale.to_mw(load.distribution.quantile(np.array([0.5]))[:, 0]),
+        np.minimum(from_price_scale(da_price.quantile(np.array([0.5]))[:, 0]), price_cap),
     )

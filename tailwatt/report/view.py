@@ -79,7 +79,7 @@ class MarketView:
             issued if len(issued) else self.rows("bid_curves", f"{chosen[0]} {on_day} {order}", *chosen[1:], *place)
         )
         options, forecasts = (
-            self.rows("bid_options", on_day, *place),
+            self.rows("bid_curves", on_day, *place),
             self.rows("forecasts", f"AND model = 'operational' {on_day}", *place),
         )
         return ShownBid(curves, bid_sheet(curves, options, forecasts), day, len(issued) > 0)

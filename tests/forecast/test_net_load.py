@@ -20,6 +20,7 @@ from tailwatt.forecast.paper import model as paper
 from tailwatt.forecast.targets import DA_PRICE, LOAD
 from tailwatt.frames import pack, to_matrix, unpack
 from tailwatt.procurement import backtest, curves
+from tailwatt.settings.bid_rules import BidRules
 from tailwatt.settings.forecast import OperationalSettings, PaperSettings
 from tailwatt.settings.markets import MarketSettings
 from tailwatt.settings.procurement import BiddingSettings
@@ -89,7 +90,7 @@ def test_exporting_noons_are_forecast_negative_scored_and_never_bought_for(book)
     assert forecast[noon, 49].max() < 0
     assert forecast[noon, 49].mean() == pytest.approx(book.features["load_mw"][noon].mean(), abs=1)
     assert book.forecasts(2000)["pit"].notna().all()
-    options = curves.bid_options(book, 2000, 1, BiddingSettings(floor_share=0.9, frontier=()))
+    options = curves.bid_options(book, 2000, 1, BiddingSettings(floor_share=0.9, frontier=()), BidRules())
     bought = to_matrix(options["quantities_mw"]).reshape(-1, len(noon), 10)
     assert bought.min() == 0
     assert bought[:, noon].max() < 0.3

@@ -34,29 +34,66 @@ CONTRACT_PRICES = table(
     ],
 )
 
+_BILL = number("forecast_bill_usd", "The median load at the median day-ahead price, or at $10 if that is more")
 RISK_AVERSION = number("risk_aversion", "The weight on CVaR")
 
 BID_OPTIONS = table(
     "bid_options",
     "One hour's bid curve at one degree of risk aversion, with its expected cost.",
-    [MARKET, SETTLEMENT, text("policy", "`risk_neutral`, `hedged` or `frontier`"), RISK_AVERSION, INTERVAL_START],
+    [
+        MARKET,
+        SETTLEMENT,
+        text(
+            "policy",
+            "`risk_neutral`, `hedged`, `frontier`, `median`, or the `full_position` that `limited` takes a share of",
+        ),
+        RISK_AVERSION,
+        INTERVAL_START,
+    ],
     [
         numbers("prices_usd_per_mwh", "The top of each of ten bands of the day-ahead price"),
         numbers("quantities_mw", "The total to buy in each band"),
         number("expected_cost_usd", "Of the hour's whole load, under this curve"),
         MONTH,
         text("made_from", "A hash of the day's inputs. While it stays the same, the row is not computed again"),
+        _BILL,
     ],
 )
 
-_STEP = [SETTLEMENT, POLICY, INTERVAL_START, number("price_usd_per_mwh", "The highest price at which this step buys")]
+BID_DAYS = table(
+    "bid_days",
+    "One delivery day under one policy: its cost and risk, as expected at the deadline.",
+    [MARKET, SETTLEMENT, POLICY, day("delivery_day", "The local day that it is for")],
+    [
+        count("hours", "Hours that have a bid"),
+        number("expected_cost_usd", "Of the day's whole load"),
+        number("cost_p05_usd", "Lower end of the cost's 90% range"),
+        number("cost_p95_usd", "Upper end"),
+        _BILL,
+        number("limit_usd", "The lower of the two daily limits. Only `limited` keeps to it"),
+        number("risk_usd", "Expected mean of the worst 5% of cost above `median`"),
+        number("expected_saving_usd", "Against `median`"),
+        text("note", "Why the bid holds back, if it does"),
+        number("position_share", "For `limited`: the share of the full position that it takes"),
+        number("trusted_share", "For `limited`: the most that its history and recent skill allow"),
+        number("full_risk_usd", "For `limited`: the risk of the full position"),
+        MONTH,
+    ],
+)
+
+_STEP = [
+    SETTLEMENT,
+    POLICY,
+    INTERVAL_START,
+    number("price_usd_per_mwh", "The highest price at which this step buys. Infinity for fixed demand"),
+]
 _QUANTITY = number("quantity_mw", "The total to buy if this is the lowest step at or above the cleared price")
 
 BID_CURVES = table(
     "bid_curves",
     "One step of one hour's demand bid. Rebuilt when data is revised.",
     [MARKET, *_STEP],
-    [_QUANTITY, MONTH],
+    [_QUANTITY, MONTH, number("expected_cost_usd", "Of the hour's whole load, the same on each of its steps")],
 )
 
 ISSUED_BIDS = table(
@@ -121,6 +158,7 @@ BACKTEST_HOURS = table(
         number("load_mw", "Realised load"),
         number("cost_usd", "The order plus the settlement of the difference"),
         MONTH,
+        _BILL,
     ],
 )
 
@@ -136,11 +174,21 @@ _RESULTS = [
     number("no_order_percent", "Share of hours with no day-ahead order"),
 ]
 
+_AGAINST_MEDIAN = [
+    number("saving_vs_median_percent", "Against bidding the forecast, under the same settlement"),
+    number("saving_vs_median_low_percent", "Lower end of its 90% block-bootstrap interval"),
+    number("saving_vs_median_high_percent", "Upper end"),
+    number("risk_percent", "Mean of the worst 5% of days, in cost above `median` over the forecast bill"),
+    number("risk_usd", "Mean of the worst 5% of days, in cost above `median`"),
+    number("worst_day_percent", "The most that a day cost above `median`, over its forecast bill"),
+    number("worst_day_usd", "The most that a day cost above `median`"),
+]
+
 BACKTEST_SUMMARY = table(
     "backtest_summary",
     "One policy over the hours of the window that every policy covers.",
     [MARKET, MODEL, SETTLEMENT, POLICY],
-    _RESULTS,
+    [*_RESULTS, *_AGAINST_MEDIAN],
 )
 
 BID_FRONTIER = table(
@@ -148,4 +196,33 @@ BID_FRONTIER = table(
     "One degree of risk aversion, backtested over the window: a point between saving and risk.",
     [MARKET, SETTLEMENT, RISK_AVERSION],
     _RESULTS,
+)
+
+LIMIT_FRONTIER = table(
+    "limit_frontier",
+    "`limited` at one daily limit, backtested over the window.",
+    [MARKET, SETTLEMENT, number("daily_limit_percent", "The limit, as a percentage of the forecast bill")],
+    [
+        number("daily_limit_usd", "The limit in dollars, if one is set"),
+        flag("is_own", "True for the limit in the settings"),
+        count("days", "Days compared"),
+        *_AGAINST_MEDIAN,
+        number(
+            "limit_used_percent", "Mean of the worst 5% of days, in added cost over the limit. It held if 100 or less"
+        ),
+        number("days_within_percent", "Share of days that added no more than the limit"),
+        number("months_held_percent", "Share of calendar months whose own worst 5% of days were within the limit"),
+    ],
+)
+
+COST_COVERAGE = table(
+    "cost_coverage",
+    "One policy: how often the day's cost fell within its 90% range, over the window.",
+    [MARKET, SETTLEMENT, POLICY],
+    [
+        count("days", "Days whose every hour was settled"),
+        number("held_percent", "Share of them within the range"),
+        number("below_percent", "Share below it"),
+        number("above_percent", "Share above it"),
+    ],
 )
