@@ -14,7 +14,7 @@ from assets.engine.steps import Step
 from assets.ingest import hours
 from assets.models import operational as operational_models
 from assets.models import paper as paper_models
-from assets.procurement import limits, summaries
+from assets.procurement import limits, results, summaries
 from assets.procurement import operational as operational_decisions
 from assets.procurement import paper as paper_decisions
 from tailwatt.days import today
@@ -32,6 +32,7 @@ GRAPH = Graph(
         operational_decisions,
         summaries,
         limits,
+        results,
         retail,
         hedging,
         dispatch,

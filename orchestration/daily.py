@@ -14,7 +14,7 @@ from assets.engine.months import WHOLE
 from assets.engine.pipeline import Pipeline
 from assets.ingest import raw
 from assets.ingest.hours import data_quality
-from assets.procurement.issued import issue_bid
+from assets.procurement.issued import Order, issue_bid
 from assets.report import REPORT, write_report
 from orchestration.history import MARKET, TASK
 from tailwatt.days import DAY, month_of, today
@@ -65,7 +65,7 @@ def daily_update(pipeline: Pipeline, days: Mapping[str, date]) -> None:
         market = pipeline.home.market(name)
         if market.has_load or not market.last_day:
             with going_on(name):
-                issue_bid(pipeline, name, days[name] + DAY, unattended=True)
+                issue_bid(pipeline, name, Order(days[name] + DAY, unattended=True))
 
     def score(name: str) -> None:
         with going_on(name):

@@ -95,6 +95,12 @@ def send(home: Home, body: dict[str, str]) -> str:
     return f"The webhook answered with status {status}." if status >= 300 else ""
 
 
+def tell(home: Home, market: str, task: str, text: str) -> str:
+    """Post news that is no trouble, once, with the fields of an alert and no cause."""
+    now = stamp(datetime.now(UTC))
+    return send(home, {"text": text, "market": market, "task": task, "time": now, "cause": "", "run_id": ""})
+
+
 def webhook(home: Home) -> str:
     return os.environ.get("TAILWATT_WEBHOOK_URL") or home.settings().operation.webhook_url
 

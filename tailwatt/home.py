@@ -39,7 +39,7 @@ class Home:
     def __init__(self, path: Path | str | None = None, cluster: str | None = None, lenient: bool = False) -> None:
         """If `lenient`, a mistake in the settings does not raise: it is in `settings_problem`."""
         self.path = home_path(path)
-        self.inbox, self.locks = self.path / "inbox", self.path / ".locks"
+        self.inbox, self.outbox, self.locks = self.path / "inbox", self.path / "outbox", self.path / ".locks"
         self.report, self.settings_file = self.path / "report.html", self.path / "tailwatt.toml"
         self._last_good = self.path / ".last-good.toml"
         try:

@@ -40,7 +40,7 @@ def test_readme_goes_from_a_csv_to_a_bid_and_a_report(user, tmp_path, monkeypatc
     ).to_csv("hours.csv")
     printed = run_commands(user, PAGES[:1])
     assert "delivery on Tuesday 2025-04-01" in printed
-    assert "hedged" in printed.split("saving_percent")[1]
+    assert "limited" in printed.split("saving_vs_median_percent")[1]
     assert (tmp_path / "bid.csv").exists()
     assert (user.home / "report.html").exists()
 

@@ -29,16 +29,22 @@ from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import SUSPECT_HOURS
 
 NEEDS = (bidding.bid_curves, operational.forecasts)
-_READ = (features.operational_features, operational.forecasts, bidding.bid_options, bidding.bid_curves)
+_READ = (features.operational_features, operational.forecasts, bidding.bid_days, bidding.bid_curves)
 _MARKS_NAMED = 14 * DAY
 # So many marked hours among the newest 24 mean that the bid rests on older load, which is worth an alert.
 _MANY_MARKS = 3
 
 
+def _of_day(rows: pd.DataFrame, day: date, timezone: str) -> pd.DataFrame:
+    if "delivery_day" in rows:
+        return rows[pd.to_datetime(rows["delivery_day"]) == pd.Timestamp(day)]
+    return on_days(rows, day, day, timezone)
+
+
 def read_day(session: Session, step: Step, scope: Scope, day: date) -> pd.DataFrame:
     table, market = step.tables[0], scope.market
     rows = session.read(table, step.owned(table, market.name) | {"month": month_of(day)})
-    return on_days(rows, day, day, market.timezone)
+    return _of_day(rows, day, market.timezone)
 
 
 @dataclass(frozen=True)
@@ -155,6 +161,6 @@ class Draft:
         chain = builder.graph.upstream_first(NEEDS)
         steps = [step for step in chain if step.group != "ingest" and step is not operational.quantile_models]
         made = builder.what_if(market.name, month_of(self.day), market_hours, set_aside, steps)
-        rows = {step: on_days(made[step], self.day, self.day, market.timezone) for step in _READ}
+        rows = {step: _of_day(made[step], self.day, market.timezone) for step in _READ}
         when = f"{since.tz_convert(market.timezone):%Y-%m-%d %H:%M}"
         return replace(self, rows=rows).noting(f"The load from {when} on is far outside its history, and was not used.")

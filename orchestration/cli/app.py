@@ -15,6 +15,7 @@ from orchestration.cli.options import (
     DecimalOption,
     EncodingOption,
     FirstDay,
+    Format,
     HomeOption,
     LastDay,
     MarketOption,
@@ -163,19 +164,22 @@ def bid(
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", dir_okay=False, help="Also write the steps to a file.")
+        Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Also write the bid to this file.")
     ] = None,
     policy: Annotated[Policy | None, typer.Option(help="Default: the setting bid.policy.")] = None,
     settlement: Annotated[Settlement | None, typer.Option(help="Default: the setting bid.settlement.")] = None,
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", help="Of the file, which goes to the outbox without --out. Default: bid.format."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Even if it is far outside the book's history.")] = False,
     home: HomeOption = None,
 ) -> None:
     """Issue a delivery day's bid curves, from what is known at its deadline."""
     from orchestration.cli import bidding
 
-    bidding.bid(
-        _home(home, lenient=True), market, day, out, settlement and settlement.value, policy and policy.value, force
-    )
+    order = bidding.Order(day, settlement and settlement.value, policy and policy.value, force)
+    bidding.bid(_home(home, lenient=True), market, order, form and form.value, out)
 
 
 @app.command()

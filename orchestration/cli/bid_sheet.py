@@ -1,81 +1,44 @@
-"""An issued bid, on the screen and as a file."""
-
-from dataclasses import dataclass
-from datetime import date
-from pathlib import Path
+"""An issued bid on the screen, within 100 columns."""
 
 import pandas as pd
 
-from assets.engine.builder import Builder
-from assets.engine.months import Scope
-from orchestration.cli.terminal import say, show_table, write_csv
-from tailwatt.errors import TailwattError
-from tailwatt.forecast.targets import DA_PRICE, LOAD
-from tailwatt.procurement.sheet import curves_in_words
-from tailwatt.warehouse.tables.procurement import ISSUED_HOURS
+from orchestration.cli.terminal import say_wrapped, show_table
+from tailwatt.bids.issued import IssuedBid
+from tailwatt.words import SETTLEMENTS
 
 
-@dataclass(frozen=True)
-class Bid:
-    scope: Scope
-    day: date
-    curves: pd.DataFrame
-    """The newest issued steps, for one settlement and policy."""
-    sheet: pd.DataFrame
+def _steps(row: pd.Series) -> str:
+    if row["steps"] < 2:
+        return f"1 at {row['lowest_price']:,.2f}" if row["steps"] else ""
+    return f"{row['steps']:.0f} at {row['lowest_price']:,.2f}-{row['highest_price']:,.2f}"
 
-    @classmethod
-    def read(cls, builder: Builder, name: str, day: date, settlement: str | None, policy: str | None) -> "Bid":
-        scope = builder.ledger(name).scope
-        chosen = [settlement or scope.settings.bid.settlement, policy or scope.settings.bid.policy]
-        with builder.home.warehouse.reading() as session:
-            curves = session.query(
-                """FROM issued_bids WHERE market = ? AND delivery_day = ? AND settlement = ? AND policy = ?
-                QUALIFY issued_at = max(issued_at) OVER () ORDER BY interval_start, price_usd_per_mwh""",
-                [name, day, *chosen],
+
+def show_summary(bid: IssuedBid) -> None:
+    facts = bid.facts
+    say_wrapped()
+    say_wrapped(bid.title, "bold")
+    closes = "closed" if bid.deadline < facts.issued_at else "close"
+    say_wrapped(
+        f"Bids {closes} at {bid.deadline:%H:%M %Z on %Y-%m-%d}. Costs are reckoned {SETTLEMENTS[facts.settlement]}."
+    )
+    say_wrapped(bid.cost_words)
+    say_wrapped(bid.risk_words, "yellow" if bid.over_limit else None)
+    if facts.caveats:
+        say_wrapped(facts.caveats, "yellow")
+
+
+def show_hours(bid: IssuedBid) -> None:
+    form, rows = f",.{bid.decimals}f", []
+    for hour, row in bid.sheet.iterrows():
+        rows.append(
+            (
+                f"{hour.tz_convert(bid.market.timezone):%H:%M %Z}",
+                format(row["load_p50"], form),
+                f"{row['da_price_p50']:,.2f}",
+                *(format(row[name], form) for name in ("fixed_mw", "likely_mw", "most_mw")),
+                _steps(row),
             )
-            hours = session.read(ISSUED_HOURS, {name: curves[name].iloc[0] for name in ISSUED_HOURS.key[:-1]})
-        sheet = hours.set_index("interval_start")[ISSUED_HOURS.names[ISSUED_HOURS.names.index("expected_cost_usd") :]]
-        return cls(scope, day, curves, sheet.assign(curve=curves_in_words(curves)))
-
-    def show(self) -> None:
-        market, first = self.scope.market, self.curves.iloc[0]
-        deadline = self.scope.knowledge.deadlines(pd.DatetimeIndex([self.day]))[0].tz_convert(market.timezone)
-        say(f"\nBid for {market.label}, delivery on {self.day:%A %Y-%m-%d}: {first.policy}, {first.settlement}", "bold")
-        closes = "closed" if deadline < first.issued_at else "close"
-        say(f"Bids {closes} at {deadline:%H:%M %Z on %Y-%m-%d}. It uses only what is known by then.")
-        show_table(
-            [
-                "hour",
-                "load MW (80% range)",
-                "day-ahead $/MWh (80% range)",
-                "expected cost $",
-                "buy MW if price ≤ $/MWh",
-            ],
-            [
-                (
-                    f"{hour.tz_convert(market.timezone):%H:%M %Z}",
-                    "{:,.0f} ({:,.0f} to {:,.0f})".format(*(row[f"{LOAD}_p{level}"] for level in (50, 10, 90))),
-                    "{:.2f} ({:.2f} to {:.2f})".format(*(row[f"{DA_PRICE}_p{level}"] for level in (50, 10, 90))),
-                    f"{row['expected_cost_usd']:,.0f}",
-                    row["curve"],
-                )
-                for hour, row in self.sheet.iterrows()
-            ],
         )
-        say(f"Expected cost of the day: ${self.sheet['expected_cost_usd'].sum():,.0f}")
-        if first.caveats:
-            say(first.caveats, "yellow")
-
-    def write(self, path: Path) -> None:
-        market = self.scope.market
-        rows = self.curves[["market", "settlement", "policy", "interval_start", "price_usd_per_mwh", "quantity_mw"]]
-        rows = rows.join(self.sheet.drop(columns="curve").round(2), on="interval_start").assign(
-            interval_start=[hour.tz_convert(market.timezone).isoformat() for hour in rows["interval_start"]],
-            simulated=market.simulated,
-        )
-        try:
-            with path.open("w", newline="", encoding="utf-8") as file:
-                write_csv(file, list(rows.columns), rows.itertuples(index=False))
-        except OSError as error:
-            raise TailwattError(f"The bid is in issued_bids, but {path} cannot be written: {error.strerror}.") from None
-        say(f"Wrote {len(rows)} steps to {path}. Each quantity is the total to buy at or below its price.")
+    say_wrapped()
+    show_table(["hour from", "load MW", "$/MWh", "fixed MW", "likely MW", "most MW", "steps, $/MWh"], rows)
+    say_wrapped("Fixed demand is bought at any price; likely is the total at the forecast price.", "dim")

@@ -7,6 +7,7 @@ from assets.engine.ledger import Plan
 from assets.engine.months import WHOLE
 from assets.engine.steps import Step
 from assets.ingest import raw
+from assets.procurement.issued import Order
 from assets.report import write_report
 from orchestration.cli.bidding import bid
 from orchestration.cli.options import check_order
@@ -100,13 +101,13 @@ def demo(home: Home) -> None:
     _simulate(home, home.market("demo"))
     _run_market(home, home.market("demo"), None, None, [step for step in steps if step.per_market])
     _run_studies(home, [step for step in steps if not step.per_market])
-    bid(home, "demo")
+    bid(home, "demo", Order())
     with home.warehouse.writing() as session:
         if not (book := read_markets(session).get(DEMO_BOOK.name)):
             save_market(session, book := DEMO_BOOK)
     if book.from_simulator:
         _simulate(home, book)
         _run_market(home, home.market(book.name), None, None, graph.select(graph.DAILY_GROUPS, "operational"))
-        bid(home, book.name)
+        bid(home, book.name, Order())
     report(home)
     say("Open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")

@@ -15,7 +15,15 @@ class Model(StrEnum):
     operational = "operational"
 
 
+class Format(StrEnum):
+    csv = "csv"
+    pjm = "pjm"
+    caiso = "caiso"
+
+
 class Policy(StrEnum):
+    limited = "limited"
+    median = "median"
     hedged = "hedged"
     risk_neutral = "risk_neutral"
 

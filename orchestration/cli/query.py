@@ -2,7 +2,8 @@
 
 import sys
 
-from orchestration.cli.terminal import say, show_table, write_csv
+from orchestration.cli.terminal import say, show_table
+from tailwatt.csv_text import write_csv
 from tailwatt.home import Home
 from tailwatt.warehouse.markets import read_markets
 from tailwatt.warehouse.query import users_query

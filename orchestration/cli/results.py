@@ -16,6 +16,7 @@ from tailwatt.procurement.backtest import PAPER_CAUTION
 from tailwatt.screening.words import in_words
 from tailwatt.warehouse.delivery import Delivery
 from tailwatt.warehouse.tables.ingest import SUSPECT_HOURS
+from tailwatt.words import POLICIES
 
 
 def show_taken(delivery: Delivery) -> None:
@@ -74,17 +75,20 @@ def _backtest(rows: pd.DataFrame, scope: Scope) -> None:
         if len(part) == 1 and len(rows) > 2:
             continue
         say(f"\nBacktest, {settlement}, {part['hours'].iloc[0]:,} hours", "bold")
+        part = part.sort_values("policy", key=lambda names: names.map(list(POLICIES).index))
         show_table(
-            ["model", "policy", "cost $M", "saving vs ols", "90% interval", "tail risk $k/day", "at spot"],
+            ["model", "policy", "saves on forecast", "90% interval", "worst 5% add", "worst day", "saves on ols"],
             [
                 (
                     r.model,
                     r.policy,
-                    f"{r.cost_usd / 1e6:,.2f}",
-                    "-" if pd.isna(r.saving_percent) else f"{r.saving_percent:.2f}%",
-                    "-" if pd.isna(r.saving_percent) else f"{r.saving_low_percent:.2f} to {r.saving_high_percent:.2f}",
-                    f"{r.tail_risk_usd / 1e3:,.0f}",
-                    f"{r.spot_share_percent:.0f}%",
+                    _shown(r.saving_vs_median_percent / 100, ".2%"),
+                    f"{r.saving_vs_median_low_percent:.2f} to {r.saving_vs_median_high_percent:.2f}"
+                    if pd.notna(r.saving_vs_median_percent)
+                    else "",
+                    _shown(r.risk_percent / 100, ".1%"),
+                    _shown(r.worst_day_percent / 100, ".0%"),
+                    _shown(r.saving_percent / 100, ".2%"),
                 )
                 for r in part.itertuples()
             ],

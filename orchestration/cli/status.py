@@ -103,7 +103,7 @@ class _Status:
         inside_runs = [
             alert
             for alert in alerts.stored(home)
-            if alert.topic.startswith("load/") or (alert.run_id and not alert.topic.startswith("run/"))
+            if alert.topic.startswith(("load/", "file/")) or (alert.run_id and not alert.topic.startswith("run/"))
         ]
         failures = sorted([*history.failed_runs(home, days=14), *inside_runs], key=lambda alert: alert.time)[::-1]
         say("\nFailures, newest first:" if failures else "\nNo run has failed in the last two weeks.", "bold")

@@ -1,8 +1,8 @@
 """Text, tables, progress bars and CSV for the command line. Users' text is never read as markup or formulas."""
 
-import csv
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
@@ -11,6 +11,8 @@ from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+WIDTH = 100
 
 
 def _console(stream: TextIO) -> Console:
@@ -26,6 +28,10 @@ def say(text: str = "", style: str | None = None, stream: TextIO | None = None) 
     _console(stream or sys.stdout).print(printable(text), style=style, soft_wrap=True)
 
 
+def say_wrapped(text: str = "", style: str | None = None) -> None:
+    say(textwrap.fill(printable(text), WIDTH, break_on_hyphens=False, break_long_words=False), style)
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     cells = [[printable("" if cell is None else cell) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -35,16 +41,6 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in cells:
         table.add_row(*row)
     _console(sys.stdout).print(table)
-
-
-def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    def safe(cell: object) -> object:
-        formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{cell}" if formula else cell
-
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(safe, header))
-    writer.writerows(map(safe, row) for row in rows)
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from markupsafe import Markup
 from tailwatt.days import DAY, today
 from tailwatt.forecast.validation import FAILURES_BY_CHANCE, POWERFUL_OBSERVATIONS, coverage_at_90
 from tailwatt.report import html
-from tailwatt.report.html import dollars
 from tailwatt.report.view import MarketView
+from tailwatt.words import POLICIES, dollars
 
 _SERIES = {
     "load_mw": "load",
@@ -23,24 +23,15 @@ Answer = tuple[list[str], bool]
 def _bid(view: MarketView) -> Answer:
     if not (bid := view.bid):
         return [view.missing("bid", "bid_curves", "procurement")], True
-    likely = bid.curves[bid.curves["price_usd_per_mwh"] >= bid.curves["interval_start"].map(bid.sheet["da_price_p50"])]
-    bought, load = likely.groupby("interval_start")["quantity_mw"].max().sum(), bid.sheet["load_p50"].sum()
-    text = [
-        f"For {bid.day:%A %Y-%m-%d}, expect a load of {load:,.0f} MWh and a cost of "
-        f"{dollars(bid.sheet['expected_cost_usd'].sum())}. "
-        "At the likeliest prices, which average "
-        f"${bid.sheet['da_price_p50'].mean():.2f}/MWh, the {view.settings.bid.policy} "
-        f"bid buys {bought / load:.0%} of that load ahead."
-    ]
-    old, caveats = (
-        bid.day.date() < today(view.market.timezone) + DAY,
-        bid.curves["caveats"].iloc[0] if bid.issued else "",
-    )
-    if old:
+    text = [f"For {bid.day:%A %Y-%m-%d}, expect a load of {bid.hours['load_p50'].sum():,.0f} MWh. {bid.cost_words}"]
+    text.append(bid.risk_words)
+    if old := bid.day < today(view.market.timezone) + DAY:
         text.append("This is the newest bid that has been built, and it is not for tomorrow.")
-    elif not bid.issued:
+    elif not bid.is_issued:
         text.append(f"It has not been issued: run tailwatt bid --market {view.market.name}.")
-    return [*text, *([_in_words(caveats)] if caveats else [])], old or bool(caveats)
+    if bid.facts.caveats:
+        text.append(_in_words(bid.facts.caveats))
+    return text, old or bid.over_limit or bool(bid.facts.caveats)
 
 
 def _span(shares: pd.Series) -> str:
@@ -74,29 +65,24 @@ def _trust(view: MarketView) -> Answer:
 
 def _saving(view: MarketView) -> Answer:
     bid = view.settings.bid
-    rows = view.rows(
-        "backtest_summary", "AND (model = 'operational' OR policy = 'ols') AND settlement = ?", bid.settlement
-    ).set_index("policy")
-    if bid.policy not in rows.index:
+    chosen = "AND model = 'operational' AND settlement = ? AND policy = ? AND saving_vs_median_percent NOTNULL"
+    rows = view.rows("backtest_summary", chosen, bid.settlement, bid.policy)
+    if rows.empty:
         return [view.missing("backtest of the operational model", "backtest_hours", "procurement")], True
+    if bid.policy == "median":
+        return ["The bid is the forecast, which is what savings and risks are measured against."], False
     settled = view.rows("(SELECT DISTINCT market, interval_start FROM backtest_hours)", "ORDER BY interval_start")
-    own, (start, end) = rows.loc[bid.policy], view.local(settled["interval_start"]).date[[0, -1]]
-    if "ols" not in rows.index:
-        return [
-            f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {dollars(own.cost_usd)}, and buying "
-            f"the median forecast {dollars(rows['cost_usd']['median'])}. No saving is given, since the least-squares "
-            "baseline needs a history of load that stays clear of zero.",
-        ], False
-    doubt = ", so it may be chance" if own.saving_low_percent <= 0 <= own.saving_high_percent else ""
+    own, (start, end) = rows.iloc[0], view.local(settled["interval_start"]).date[[0, -1]]
+    saving, low, high = (own[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high"))
+    doubt = ", so it may be chance" if low <= 0 <= high else ""
+    limit = view.settings.bidding.daily_limit_percent
     return [
-        f"From {start} to {end}, under {bid.settlement}, {bid.policy} cost {abs(own.saving_percent):.2f}% "
-        f"{'less' if own.saving_percent >= 0 else 'more'} than buying a "
-        "least-squares forecast. The saving's 90% interval is "
-        f"{own.saving_low_percent:.2f}% to {own.saving_high_percent:.2f}%{doubt}.",
-        f"Its worst 5% of days cost {dollars(own.tail_risk_usd)} a day more than buying the true load ahead. "
-        f"Buying the least-squares forecast risked {dollars(rows['tail_risk_usd']['ols'])}, and "
-        f"buying everything in real time {dollars(rows['tail_risk_usd']['all_spot'])}.",
-    ], own.saving_low_percent <= 0
+        f"From {start} to {end}, the {POLICIES[bid.policy]} bid cost {abs(saving):.2f}% "
+        f"{'less' if saving >= 0 else 'more'} than bidding the forecast. "
+        f"The saving's 90% interval is {low:.2f}% to {high:.2f}%{doubt}.",
+        f"Its worst 5% of days added {own.risk_percent:.1f}% of a day's bill, or {dollars(own.risk_usd)}, "
+        f"against a limit of {limit:g}%. The worst of all added {dollars(own.worst_day_usd)}.",
+    ], low <= 0 or own.risk_percent > limit
 
 
 def _in_words(text: str) -> str:
@@ -114,7 +100,7 @@ def _data(view: MarketView) -> Answer:
 
 
 def answers(view: MarketView) -> Markup:
-    current = view.bid is None or view.bid.day >= pd.Timestamp(today(view.market.timezone) + DAY)
+    current = view.bid is None or view.bid.day > today(view.market.timezone)
     questions = {
         "Tomorrow's bid" if current else "The latest bid": _bid,
         "Can the forecasts be trusted?": _trust,

@@ -9,8 +9,8 @@ from markupsafe import Markup
 from tailwatt.hedging.outcomes import breaks_limit
 from tailwatt.report import html
 from tailwatt.report.charts import bars, chart, guide, line
-from tailwatt.report.html import dollars
 from tailwatt.report.view import MarketView
+from tailwatt.words import dollars
 
 _POLICIES = ["adp", "static", "all_spot"]
 

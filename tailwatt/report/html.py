@@ -54,14 +54,3 @@ def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Markup:
     return Markup('<div class="scroll"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>').format(
         head, body
     )
-
-
-def dollars(amount: float) -> str:
-    size = abs(amount)
-    if size >= 1e9:
-        text = f"{size / 1e9:.2f} billion"
-    elif size >= 1e6:
-        text = f"{size / 1e6:.2f} million"
-    else:
-        text = f"{size:,.0f}"
-    return f"{'−' if amount < 0 else ''}${text}"

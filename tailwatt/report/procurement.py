@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from tailwatt.bids.issued import IssuedBid
 from tailwatt.forecast.load_scale import level_of, share_base
 from tailwatt.procurement.backtest import PAPER_CAUTION
 from tailwatt.report import html
-from tailwatt.report.charts import Trace, guide, line
-from tailwatt.report.view import MarketView, ShownBid
+from tailwatt.report.charts import Trace, band, guide, line
+from tailwatt.report.view import MarketView
 
 _SHOWN_HOURS = [3, 8, 13, 18]
-_POLICIES = ["hedged", "risk_neutral", "all_spot", "median", "perfect_load", "optimal"]
+_POLICIES = ["limited", "hedged", "risk_neutral", "all_spot", "perfect_load"]
 
 
-def _bid_curves(view: MarketView, bid: ShownBid) -> Markup:
+def _bid_curves(view: MarketView, bid: IssuedBid) -> Markup:
     # The last step runs on to the offer cap, far beyond any likely price.
     low, high = bid.sheet["da_price_p10"].min(), bid.sheet["da_price_p90"].max()
     low, high = low - (high - low) / 4, high + (high - low) / 2
@@ -59,17 +60,17 @@ def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
         """SELECT (interval_start AT TIME ZONE $zone)::DATE AS day, policy, sum(cost_usd) AS cost FROM (
             FROM backtest_hours WHERE market = $market AND settlement = $settlement
             QUALIFY count(*) OVER (PARTITION BY interval_start) = count(DISTINCT (model, policy)) OVER ()
-        ) WHERE model = $model OR policy IN ('ols', 'optimal') GROUP BY ALL""",
+        ) WHERE model = $model GROUP BY ALL""",
         {"zone": view.market.timezone, "market": view.market.name, "settlement": settlement, "model": view.model},
     )
     costs = daily.pivot(index="day", columns="policy", values="cost").sort_index().cumsum()
-    if "ols" in costs and len(costs.columns) > 1:
+    if "median" in costs and len(costs.columns) > 1:
         traces = [
-            line(name, costs.index, costs["ols"] - costs[name], i) for i, name in enumerate(_POLICIES) if name in costs
+            line(name, costs.index, costs["median"] - costs[name], i)
+            for i, name in enumerate(_POLICIES)
+            if name in costs
         ]
-        reading = "Against ols, which buys a least-squares forecast. Higher is better."
-        if "optimal" in costs:
-            reading += " optimal is the paper model's order, which uses data that a bidder does not have yet."
+        reading = "Against bidding the forecast. Higher is better."
         yield view.chart(f"Cumulative saving, {settlement}", reading, traces, "Delivery day", "Saving ($)")
 
 
@@ -81,6 +82,25 @@ def _frontier(view: MarketView) -> Iterator[Markup]:
         ]
         reading = "One point for each risk aversion. Tail risk is the mean excess cost of the worst 5% of days."
         yield view.chart("Saving against risk", reading, traces, "Tail risk ($ a day)", "Saving (%)")
+
+
+def _limits(view: MarketView) -> Iterator[Markup]:
+    points = view.rows(
+        "limit_frontier", "AND settlement = ? ORDER BY daily_limit_percent", view.settings.bid.settlement
+    )
+    if points.empty:
+        return
+    limits, label = points["daily_limit_percent"], "Daily limit (% of the forecast bill)"
+    saving = [points[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high")]
+    traces = [*band("90% interval", limits, *saving[1:]), line("saving", limits, saving[0], mode="lines+markers")]
+    yield view.chart("What each limit saved", "Against bidding the forecast.", traces, label, "Saving (%)")
+    traces = [
+        line("worst 5% of days", limits, points["risk_percent"], 1, "lines+markers"),
+        guide("limit", limits, limits),
+    ]
+    held = ", ".join(f"{row.months_held_percent:.0f}% at {row.daily_limit_percent:g}%" for row in points.itertuples())
+    reading = f"A limit held if its point is below the line. Single months in which it held: {held}."
+    yield view.chart("What each limit risked", reading, traces, label, "Added cost (% of the forecast bill)")
 
 
 def _reserves(view: MarketView) -> Iterator[Markup]:
@@ -109,10 +129,11 @@ def _backtests(view: MarketView) -> Iterator[Markup]:
     columns = {
         "policy": ("Policy", ""),
         "model": ("Model", ""),
-        "saving_percent": ("Saving (%)", ".2f"),
-        "saving_low_percent": ("90% interval, from", ".2f"),
-        "saving_high_percent": ("to", ".2f"),
-        "tail_risk_usd": ("Tail risk ($/day)", ",.0f"),
+        "saving_vs_median_percent": ("Saving on the forecast (%)", ".2f"),
+        "saving_vs_median_low_percent": ("90% interval, from", ".2f"),
+        "saving_vs_median_high_percent": ("to", ".2f"),
+        "risk_percent": ("Worst 5% of days (% of a bill)", ".1f"),
+        "saving_percent": ("Saving on least squares (%)", ".2f"),
         "spot_share_percent": ("At spot (%)", ".0f"),
     }
     for settlement, rows in summary.groupby("settlement", sort=False):
@@ -128,6 +149,7 @@ def procurement(view: MarketView) -> Iterator[Markup]:
         *_cost_curves(view),
         *_savings(view, "two_settlement"),
         *_savings(view, "no_sellback"),
+        *_limits(view),
         *_frontier(view),
         *_reserves(view),
     ]
@@ -135,7 +157,8 @@ def procurement(view: MarketView) -> Iterator[Markup]:
     if view.bid:
         sheet = view.bid.sheet.assign(hour=view.bid.sheet.index.tz_convert(view.market.timezone).strftime("%H:%M %Z"))
         columns = {"hour": ("Hour", ""), "load_p50": ("Load (MW)", ",.0f"), "da_price_p50": ("Price ($/MWh)", ".2f")}
-        columns |= {"expected_cost_usd": ("Expected cost ($)", ",.0f"), "curve": ("Buy MW if price ≤ $/MWh", "")}
+        for name, title in (("fixed_mw", "At any price"), ("likely_mw", "At that price"), ("most_mw", "At most")):
+            columns[name] = (f"{title} (MW)", f",.{view.bid.decimals}f")
         yield html.folded("The bid, hour by hour", html.table(sheet, columns))
     yield from _backtests(view)
     if len(reserves := view.rows("reserve_summary", "ORDER BY model, rule")):

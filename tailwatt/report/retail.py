@@ -9,6 +9,7 @@ from markupsafe import Markup
 from tailwatt.report import html
 from tailwatt.report.charts import band, guide, line
 from tailwatt.report.view import MarketView
+from tailwatt.words import dollars
 
 
 def _flat_rate(segments: pd.DataFrame, rate: str) -> float:
@@ -34,7 +35,7 @@ def retail(view: MarketView) -> Iterator[Markup]:
         f"{len(view.rows('cost_to_serve', 'AND set_aside NOTNULL')):,} "
         f"are set aside. The first costs ${first.rate_usd_per_mwh:.2f}/MWh "
         f"against a flat rate of ${flat:.2f}. {outcome} A flat rate would move "
-        f"{html.dollars(segments['cross_subsidy_usd'].clip(lower=0).sum())} from the cheap segments to the dear ones."
+        f"{dollars(segments['cross_subsidy_usd'].clip(lower=0).sum())} from the cheap segments to the dear ones."
     )
     ends = [1, sizes.max()]
     recruited = [

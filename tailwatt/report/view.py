@@ -7,23 +7,15 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
+from tailwatt.bids.issued import IssuedBid
 from tailwatt.days import clock
 from tailwatt.market import Market
-from tailwatt.procurement.sheet import bid_sheet
 from tailwatt.report import charts, html
 from tailwatt.settings.model import Settings
 from tailwatt.warehouse.session import Session
 
 UNITS = {"load": "MW", "da_price": "$/MWh", "rt_price_conditional": "$/MWh"}
 TARGETS = {"load": "Load", "da_price": "Day-ahead price", "rt_price_conditional": "Real-time price, given load"}
-
-
-@dataclass(frozen=True)
-class ShownBid:
-    curves: pd.DataFrame
-    sheet: pd.DataFrame
-    day: pd.Timestamp
-    issued: bool
 
 
 @dataclass(frozen=True)
@@ -57,29 +49,5 @@ class MarketView:
         return "paper" if built == {"paper"} else "operational"
 
     @cached_property
-    def bid(self) -> ShownBid | None:
-        """The newest day's bid, as it was issued if it was."""
-        chosen = ("AND settlement = ? AND policy = ?", self.settings.bid.settlement, self.settings.bid.policy)
-        newest = self.rows("bid_curves", f"{chosen[0]} ORDER BY interval_start DESC LIMIT 1", *chosen[1:])
-        if newest.empty:
-            return None
-        day = self.local(newest["interval_start"])[0].normalize()
-        on_day, place = (
-            "AND month = ? AND (interval_start AT TIME ZONE ?)::DATE = ?",
-            (newest["month"][0], self.market.timezone, day),
-        )
-        order = "ORDER BY interval_start, price_usd_per_mwh"
-        issued = self.rows(
-            "issued_bids",
-            f"{chosen[0]} AND delivery_day = ? QUALIFY issued_at = max(issued_at) OVER () {order}",
-            *chosen[1:],
-            day,
-        )
-        curves = (
-            issued if len(issued) else self.rows("bid_curves", f"{chosen[0]} {on_day} {order}", *chosen[1:], *place)
-        )
-        options, forecasts = (
-            self.rows("bid_curves", on_day, *place),
-            self.rows("forecasts", f"AND model = 'operational' {on_day}", *place),
-        )
-        return ShownBid(curves, bid_sheet(curves, options, forecasts), day, len(issued) > 0)
+    def bid(self) -> IssuedBid | None:
+        return IssuedBid.newest(self.session, self.market, self.settings)

@@ -51,8 +51,8 @@ class BiddingSettings(Section):
 class BidSettings(Section):
     """Which curve is shown and written as the bid, and in what file. Every policy's curve is stored."""
 
-    policy: Literal["limited", "median", "hedged", "risk_neutral"] = "hedged"
-    """One of `limited`, `median`, `hedged` and `risk_neutral`."""
+    policy: Literal["limited", "median", "hedged", "risk_neutral"] = "limited"
+    """One of `limited`, `median`, `hedged` and `risk_neutral`. An upgraded home keeps `hedged` until this is set."""
     settlement: Literal["two_settlement", "no_sellback"] = "two_settlement"
     """Either `two_settlement`, as the ISOs settle, or the papers' `no_sellback`."""
     location: str | None = Field(default=None, examples=["12345"])

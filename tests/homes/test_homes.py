@@ -15,7 +15,9 @@ def test_home_of_each_format_opens_whole(user, version):
     with tarfile.open(Path(__file__).parent / f"format-{version}.tar.xz") as archive:
         archive.extractall(user.home, filter="data")
     expected = json.loads((user.home / "expected.json").read_text())
-    assert "Newest issued bid: for 2023-11-06" in user("status")
+    status = user("status")
+    assert "Newest issued bid: for 2023-11-06" in status
+    assert ("keeps the bid policy that it was made with, hedged" in status) == (version == 1)
     with duckdb.connect(user.home / "warehouse.duckdb", read_only=True) as connection, duckdb.connect() as empty:
         assert contents(connection, expected["columns"]) == expected["contents"]
         for table in TABLES:

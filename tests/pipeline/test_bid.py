@@ -30,9 +30,9 @@ def test_live_bid_equals_the_backtests_whatever_comes_later(built, user, hours, 
     assert "missing" not in printed
 
 
-def test_curves_have_at_most_ten_falling_steps(built):
+def test_curves_have_fixed_demand_and_at_most_ten_falling_steps(built):
     curves = built.sql(CURVES.format("bid_curves")).groupby(["settlement", "policy", "interval_start"])
-    assert 1 < curves.size().max() <= 10
+    assert 1 < curves.size().max() <= 11
     assert curves["quantity_mw"].diff().max() < 0
 
 
@@ -42,7 +42,7 @@ def test_backtest_clears_the_stored_steps_at_the_realised_price(built):
         FROM backtest_hours JOIN bid_curves USING (settlement, policy, interval_start)
         JOIN market_hours USING (interval_start) GROUP BY settlement, policy, interval_start"""
     )
-    assert errors.shape[0] == 4 * (61 * 24 + 1)
+    assert errors.shape[0] == 8 * (61 * 24 + 1)
     assert not errors.to_numpy().any()
 
 
@@ -59,7 +59,7 @@ def test_forecasts_beat_the_naive_one_and_hedging_cuts_risk(built):
 
 def test_issued_bid_survives_revision_and_floors_and_ceilings_hold(built, hours, tmp_path):
     user = built.copy(tmp_path / "home")
-    printed = user("bid", "--market", "mine", "--out", tmp_path / "bid.csv")
+    printed = user("bid", "--market", "mine", "--policy", "hedged", "--out", tmp_path / "bid.csv")
     assert "2023-12-01: hedged" in printed
     assert "load_forecast_mw is missing for 24 hours" in printed
     first = user.sql("FROM issued_bids ORDER BY ALL")
@@ -73,7 +73,8 @@ def test_issued_bid_survives_revision_and_floors_and_ceilings_hold(built, hours,
     assert user.sql("FROM issued_bids QUALIFY issued_at = min(issued_at) OVER () ORDER BY ALL").equals(first)
     shares = user.sql(
         """SELECT quantity_mw / quantiles[50] FROM issued_bids JOIN forecasts f USING (interval_start)
-        WHERE target = 'load' AND f.model = 'operational' QUALIFY issued_at = max(issued_at) OVER ()"""
+        WHERE target = 'load' AND f.model = 'operational' AND policy IN ('hedged', 'risk_neutral')
+        QUALIFY issued_at = max(issued_at) OVER ()"""
     ).to_numpy()
     assert [shares.min(), shares.max()] == pytest.approx([0.8, 0.95], abs=1e-5)
 

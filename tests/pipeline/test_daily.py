@@ -47,16 +47,21 @@ def test_daily_updates_equal_one_backfill(user, tmp_path, days):
 @pytest.mark.parametrize(
     ("market", "service"), [("pjm", PjmServer), pytest.param("caiso", CaisoServer, marks=pytest.mark.slow)]
 )
-def test_tick_fetches_and_bids_for_tomorrow(user, monkeypatch, market, service):
+def test_tick_fetches_and_bids_for_tomorrow(user, monkeypatch, webhook, market, service):
+    monkeypatch.setenv("TAILWATT_WEBHOOK_URL", webhook.url)
     monkeypatch.setenv("PJM_API_KEY", PjmServer.key)
     with service() as server:
-        user.configure(feed_settings(market, server))
+        bid = f'[bid]\nlocation = "12345"\nformat = "{market}"\npost_summary = true\n'
+        user.configure(bid + feed_settings(market, server))
         day = today(Home(user.home).listed_markets()[market == "caiso"].timezone)
         user("fetch", "--market", market, "--from", day.replace(day=1) - 75 * DAY, "--to", day - 5 * DAY)
         user("run", "--market", market, "--from", day - 6 * DAY, "--select", "ingest")
         assert tick(user, market).success
     assert user.value("SELECT max(delivery_day) FROM issued_bids").date() == day + DAY
     assert user.value("SELECT max(interval_start) FROM backtest_hours").date() >= day - 2 * DAY
+    [file] = (user.home / "outbox" / market).iterdir()
+    assert str(day + DAY) in file.read_text()
+    assert ["The limit is" in post["text"] for post in webhook.posts if post["task"] == "bid summary"] == [True]
     assert not any(PjmServer.key.encode() in file.read_bytes() for file in user.home.rglob("*") if file.is_file())
 
 

@@ -106,6 +106,34 @@ ISSUED_BIDS = table(
         MODEL,
         text("model_version", "The month of the fit, and a hash of its inputs"),
         text("caveats", "Inputs that were late, missing or marked, and whatever else the bidder should know"),
+        flag("chosen", "True for the settlement and policy that were asked for"),
+        number("day_cost_usd", "The day's expected cost under this policy"),
+        number("day_cost_p05_usd", "Lower end of its 90% range"),
+        number("day_cost_p95_usd", "Upper end"),
+        number("forecast_bill_usd", "The day's forecast bill"),
+        number("limit_usd", "The day's limit"),
+        number("risk_usd", "Expected mean of the worst 5% of the day's cost above `median`"),
+    ],
+)
+
+BID_RESULTS = table(
+    "bid_results",
+    "One delivery day: what its last bid before the deadline cost, beside bidding the forecast.",
+    [MARKET, day("delivery_day", "The local day")],
+    [
+        Column("issued_at", "TIMESTAMPTZ", "When the bid was made"),
+        SETTLEMENT,
+        POLICY,
+        count("hours", "Hours with a sound load and both prices. The costs are of these"),
+        number("load_mwh", "Realised load"),
+        number("bought_mwh", "Bought day-ahead"),
+        number("expected_cost_usd", "What the whole day was expected to cost"),
+        number("cost_usd", "What it cost"),
+        number("median_cost_usd", "What bidding the forecast would have cost"),
+        number("added_cost_usd", "The difference. A saving is negative"),
+        number("forecast_bill_usd", "The day's forecast bill"),
+        number("limit_usd", "The day's limit"),
+        number("limit_used_percent", "The added cost as a share of it. One day may pass 100: it limits a mean"),
     ],
 )
 
