@@ -51,10 +51,11 @@ def limit_frontier(
 ) -> pd.DataFrame:
     """Rows of `limit_frontier`."""
     own = settings.bidding.daily_limit_percent, settings.bidding.daily_limit_usd
+    limits: list[tuple[float, float | None]]
     if own[0] and own[1]:
         limits = [(own[0] * multiple, own[1] * multiple) for multiple in _USD_MULTIPLES]
     else:
-        limits = [(percent, None) for percent in FRONTIER_PERCENTS if percent != own[0]] + [own]  # type: ignore[assignment]
+        limits = [(percent, None) for percent in FRONTIER_PERCENTS if percent != own[0]] + [own]
     rows = []
     for settlement, plan in days[days["policy"] == LIMITED].groupby("settlement"):
         position = Position.of(options[options["settlement"] == settlement], settings.bid_rules, timezone)

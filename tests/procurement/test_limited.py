@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -9,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from tailwatt.days import clock, hours_between
+from tailwatt.days import hours_between
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.frames import from_matrix
 from tailwatt.procurement import backtest, position
