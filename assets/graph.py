@@ -83,16 +83,9 @@ def refresh(pipeline: Pipeline, market: str, groups: list[str]) -> None:
 
 
 def is_weekly(step: Step, market: Market) -> bool:
-    """A day hardly moves the tests of a whole window, and for many books they would be most of a morning's work."""
-    diagnostic = step.group == "validation" or step.name in (
-        "bid_frontier",
-        "limit_frontier",
-        "cost_coverage",
-        "reserve_summary",
-    )
-    return bool(market.follows) and (
-        diagnostic or (step.model == "paper" and step.name in ("forecasts", "reserve_risk"))
-    )
+    """A day hardly moves a window's tests or the papers' models, and for many books they would be most of a morning."""
+    judges_window = step.group == "validation" or (step.windowed and not step.monthly) or step.name == "cost_coverage"
+    return bool(market.follows) and (judges_window or step.model in ("paper", "ols") or step.name == "ols_forecasts")
 
 
 def daily_steps(market: Market) -> list[Step]:

@@ -78,7 +78,7 @@ def describe(session: Session, ledger: Ledger, step: Step, months: list[date]) -
     rows = session.read(main, step.owned(main, market) | span) if step.headline or step.checks else pd.DataFrame()
     metadata = {}
     for table in step.tables:
-        first = session.first_rows(table, step.owned(table, market) | span, PREVIEW_ROWS, step.monthly)
+        first = session.first_rows(table, step.owned(table, market) | span, PREVIEW_ROWS, len(months) > 1)
         if table is main:
             counts = {month: built.rows for month in ledger.built_months(step) if (built := ledger.built(step, month))}
         else:

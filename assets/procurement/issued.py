@@ -68,7 +68,8 @@ def _hand_over(home: Home, draft: Draft, unattended: bool) -> None:
     if forms and not failed:
         alerts.resolve(home, f"file/{market.name}")
     if unattended and settings.bid.post_summary and alerts.webhook(home):
-        if problem := alerts.tell(home, market.name, "bid summary", "\n".join(filter(None, lines))):
+        problem = alerts.tell(home, market.name, "bid summary", "\n".join(filter(None, lines)))
+        if problem:
             alerts.add(home, f"summary/{market.name}", market.name, "bid summary", problem)
 
 

@@ -1,8 +1,6 @@
 """The record of built partitions."""
 
-from dataclasses import asdict, dataclass
-
-import pandas as pd
+from dataclasses import astuple, dataclass
 
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import PARTITIONS
@@ -27,4 +25,9 @@ def read_partitions(session: Session, market: str) -> dict[tuple[str, str], Part
 
 def save_partitions(session: Session, asset: str, built: list[Partition]) -> None:
     where = {"asset": asset, "partition": [partition.partition for partition in built]}
-    session.replace(PARTITIONS, where, pd.DataFrame(map(asdict, built)))
+    session.delete(PARTITIONS, where)
+    # Too few rows to be worth a frame, and this runs for every step.
+    row = f"({', '.join('?' * len(PARTITIONS.columns))})"
+    values = [value for partition in built for value in astuple(partition)]
+    if built:
+        session.connection.execute(f"INSERT INTO partitions VALUES {', '.join([row] * len(built))}", values)
