@@ -25,7 +25,7 @@ from tailwatt.sources.feed_limits import update_time
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS
 
 UPDATE = "update"
-_TURN_SECONDS = 10
+_TURN_SECONDS = 5
 
 
 def _fetch(pipeline: Pipeline, market: Market, day: date) -> None:
@@ -34,13 +34,13 @@ def _fetch(pipeline: Pipeline, market: Market, day: date) -> None:
 
 
 def _in_turns(home: Home, names: list[str], work: Callable[[str], None]) -> None:
-    """Hold the warehouse for several books at a time: writing it out after each takes as long as a book does."""
+    """Hold the warehouse for many books, until another command wants it: writing it out takes as long as a book."""
     work(names[0])
     waiting = deque(names[1:])
     while waiting:
         with home.warehouse.holding():
             until = time.monotonic() + _TURN_SECONDS
-            while waiting and time.monotonic() < until:
+            while waiting and (time.monotonic() < until or not home.warehouse.is_wanted):
                 work(waiting.popleft())
 
 

@@ -15,7 +15,7 @@ from tailwatt.errors import TailwattError, Temporary
 from tailwatt.warehouse import migrations
 from tailwatt.warehouse.session import Session
 
-_POLL_SECONDS = 0.01
+_POLL_SECONDS, _KNOCK_SECONDS = 0.01, 0.2
 DISK_FULL = "The disk is full. Nothing that was stored is lost: free some space and run the command again."
 
 
@@ -95,10 +95,7 @@ class Warehouse:
     def _open(self, read_only: bool) -> Iterator[duckdb.DuckDBPyConnection]:
         deadline = time.monotonic() + self.lock_wait_seconds
         try:
-            # The operating system drops this lock when its holder dies, so a killed run leaves nothing stuck.
-            with filelock.FileLock(
-                self.path.with_suffix(".lock"), timeout=self.lock_wait_seconds, poll_interval=_POLL_SECONDS
-            ):
+            with self._lock(deadline):
                 if not self.path.exists():
                     self._create(deadline)
                 with self._attached(self.path, read_only, deadline) as connection:
@@ -109,12 +106,30 @@ class Warehouse:
                     migrations.migrate(connection, version)
                 with self._attached(self.path, read_only, deadline) as connection:
                     yield connection
-        except filelock.Timeout:
-            raise self._busy("another Tailwatt command") from None
         except (duckdb.Error, OSError) as error:
             if is_disk_full(error):
                 raise Temporary(DISK_FULL) from None
             raise
+
+    def _lock(self, deadline: float) -> filelock.AcquireReturnProxy:
+        """The operating system drops this lock when its holder dies, so a killed run leaves nothing stuck."""
+        lock = filelock.FileLock(self.path.with_suffix(".lock"))
+        while True:
+            try:
+                return lock.acquire(min(_KNOCK_SECONDS, self.lock_wait_seconds), _POLL_SECONDS)
+            except filelock.Timeout:
+                if time.monotonic() > deadline:
+                    raise self._busy("another Tailwatt command") from None
+                self._knock.touch()
+
+    @property
+    def _knock(self) -> Path:
+        return self.path.with_name(f".{self.path.stem}.wanted")
+
+    @property
+    def is_wanted(self) -> bool:
+        """Whether another command is waiting for it."""
+        return self._knock.exists() and time.time() - self._knock.stat().st_mtime < 5 * _KNOCK_SECONDS
 
     def _create(self, deadline: float) -> None:
         """Built under another name, so that a kill cannot leave a warehouse with no tables."""
