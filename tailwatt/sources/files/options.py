@@ -28,7 +28,11 @@ class ReadOptions:
     location_is_for_prices: bool = False
     """Whether `location` names a price node only, so that load takes the market's own area."""
     issued_before: time | None = None
-    """The Eastern time on the day before delivery from which PJM's forecasts are too late. By default, the deadline."""
+    """The market's deadline on the day before delivery. Forecasts issued later are left out."""
+    file_timezone: str | None = None
+    """The user's --file-timezone: the clock of times with no offset, where it is not the market's."""
+    columns: tuple[tuple[str, str], ...] = ()
+    """The user's --column: names of the plain layout, each with the header that it stands for."""
 
     def __post_init__(self) -> None:
         try:
