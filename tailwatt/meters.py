@@ -14,3 +14,5 @@ class MeterHours:
     """Consecutive starts of the market's clock hours, in UTC."""
     kwh: np.ndarray
     """(meters, hours): import less export, or NaN where the hour was not wholly reported."""
+    export_kwh: np.ndarray | None = None
+    """(meters, hours): the export within `kwh`, positive, or NaN where only the net is known. None if all would be."""
