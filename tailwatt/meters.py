@@ -1,9 +1,13 @@
 """Hourly readings of many meters, as sources, the warehouse and the retail models all hold them."""
 
+import unicodedata
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+
+Flow = Literal["net", "import", "export"]
 
 
 @dataclass(frozen=True)
@@ -16,3 +20,13 @@ class MeterHours:
     """(meters, hours): import less export, or NaN where the hour was not wholly reported."""
     export_kwh: np.ndarray | None = None
     """(meters, hours): the export within `kwh`, positive, or NaN where only the net is known. None if all would be."""
+    flow: Flow = "net"
+    """The one direction that `kwh` covers, where the other may come in a file of its own. Export is negative."""
+
+
+def clean_meter_id(written: str) -> str:
+    """One spelling for ids that look the same: no invisible characters, and single plain spaces within."""
+    if not written.isascii():
+        visible = (letter for letter in written if unicodedata.category(letter) != "Cf")
+        written = unicodedata.normalize("NFC", "".join(visible))
+    return " ".join(written.split())

@@ -18,7 +18,7 @@ from tailwatt.sources.files import text, unpack
 from tailwatt.sources.files.table import Table, as_text, normalise_name
 
 MAX_TITLE_LINES = 100
-MAX_COLUMNS = 2_000
+MAX_COLUMNS = 10_000
 MAX_PARQUET_CELLS = 100_000_000
 _HALF_SECOND = dt.timedelta(milliseconds=500)
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -133,6 +133,7 @@ def _read_parquet(source: str, data: bytes) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
+        check_width(source, about.num_columns)
         groups = (about.row_group(group) for group in range(about.num_row_groups))
         unpack.check_unzipped_size(source, sum(group.total_byte_size for group in groups))
         if about.num_rows * about.num_columns > MAX_PARQUET_CELLS:
@@ -166,8 +167,14 @@ def _accepts(is_header: IsHeader, row: Sequence[str]) -> bool:
     return len(row) <= MAX_COLUMNS and is_header([normalise_name(cell) for cell in row])
 
 
+def check_width(source: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise TailwattError(f"{source}: the table is over the limit of {MAX_COLUMNS:,} columns. Split it by column.")
+
+
 def _unrecognised(source: str, rows: Sequence[Sequence[str]]) -> Table:
-    widest = max(rows, key=lambda row: sum(map(bool, row)), default=[])[:MAX_COLUMNS]
+    check_width(source, max(map(len, rows), default=0))
+    widest = max(rows, key=lambda row: sum(map(bool, row)), default=[])
     names = dict.fromkeys(filter(None, map(normalise_name, widest)))
     return Table(source, pd.DataFrame(columns=list(names)))
 
