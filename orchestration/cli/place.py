@@ -27,6 +27,7 @@ def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None,
     if segments.empty:
         raise TailwattError(f"There are no segments yet. Build them with: tailwatt run --market {name} --select retail")
     hours, frames = pd.DatetimeIndex(population["interval_start"]), []
+    exports: list[pd.DataFrame] = []
     notes: list[str] = []
     names: set[str] = set()
     for file in files_in(paths):
@@ -34,9 +35,12 @@ def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None,
         if (blocks := read_meter_file(file, ReadOptions(market.timezone, **flags), meter_id, own)) is None:
             raise TailwattError(f"{file}: not a meter file that can be read.")
         check_own_name(file, own, names)
-        frames += [pd.DataFrame(block.kwh, block.meter_ids, block.hours).reindex(columns=hours) for block in blocks]
+        for block in blocks:
+            frame = pd.DataFrame(block.kwh, block.meter_ids, block.hours).reindex(columns=hours)
+            (exports if block.flow == "export" else frames).append(frame)
         notes += [f"{masked(file.name)}: {note}" for note in own]
-    kwh = pd.concat(frames).groupby(level=0).last()
+    directions = [pd.concat(parts).groupby(level=0).last() for parts in (frames, exports) if parts]
+    kwh = pd.concat(directions).groupby(level=0).sum(min_count=1)
     meters = MeterHours(list(kwh.index), hours, kwh.to_numpy())
     costs = newcomer_costs(meters, population, market.timezone, home.settings(name).retail.min_coverage)
     rates = segments.set_index("segment")["rate_usd_per_mwh"]

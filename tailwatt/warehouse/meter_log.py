@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tailwatt.frames import from_matrix, to_matrix
+from tailwatt.warehouse.meter_energy import Energy, merged
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.imports import UNDO_METERS
 from tailwatt.warehouse.tables.ingest import METER_MONTHS
@@ -29,16 +29,17 @@ class MeterStep:
         if len(meter_ids):
             self._created.append(pd.DataFrame({"meter_id": meter_ids, "month": month}))
 
-    def gave(self, meter_ids: pd.Index, month: date, given: np.ndarray, before: np.ndarray) -> None:
+    def gave(self, meter_ids: pd.Index, month: date, given: Energy, before: Energy, flow: str) -> None:
         """`given` and `before` are (meters, hours of the month). Only the span that was given is kept."""
-        if len(hours := np.flatnonzero(~np.isnan(given).all(axis=0))):
+        if len(hours := np.flatnonzero(~np.isnan(given.kwh).all(axis=0))):
             span = slice(hours[0], hours[-1] + 1)
-            lists = {"given_kwh": from_matrix(given[:, span]), "before_kwh": from_matrix(before[:, span])}
-            self._given.append(pd.DataFrame({"meter_id": meter_ids, "month": month, "skipped_hours": hours[0]} | lists))
+            key = {"meter_id": meter_ids, "month": month, "skipped_hours": hours[0], "flow": flow}
+            self._given.append(pd.DataFrame(key | given[:, span].columns("given_") | before[:, span].columns("before_")))
 
     def save(self, session: Session) -> None:
         if self._created:
-            rows = pd.concat(self._created).assign(skipped_hours=0, given_kwh=None, before_kwh=None)
+            empty = dict.fromkeys(["given_kwh", "before_kwh", "given_export_kwh", "before_export_kwh", "flow"])
+            rows = pd.concat(self._created).assign(skipped_hours=0, **empty)
             session.append(UNDO_METERS, rows.assign(**self._key))
         if self._given:
             session.append(UNDO_METERS, pd.concat(self._given).assign(**self._key))
@@ -77,46 +78,46 @@ def _take_out(session: Session, rows: str, market: str, month: date, meter_ids: 
 
 
 def _undo_month(session: Session, market: str, import_id: int, month: date, meter_ids: pd.DataFrame) -> None:
-    """An hour that a later import gave stays, and that import inherits the value to go back to."""
+    """Go back to what the import found, and replay later imports on that. They inherit the values to go back to."""
     stored = _take_out(session, "meter_months WHERE", market, month, meter_ids)
     if stored.empty:
         return
     log = _take_out(session, f"undo_meters WHERE import_id >= {import_id} AND", market, month, stored[["meter_id"]])
-    ids, kwh = pd.Index(stored["meter_id"]), to_matrix(stored["kwh"]).copy()
-    earlier, owed = np.full(kwh.shape, np.nan), np.zeros(kwh.shape, dtype=bool)
+    ids, energy = pd.Index(stored["meter_id"]), Energy.from_rows(stored)
+    earlier, owed = Energy.missing(*energy.kwh.shape), np.zeros(energy.kwh.shape, dtype=bool)
     log = log.assign(created=log["given_kwh"].isna())
     for (_, created), rows in log.groupby(["step", "created"]):
         meters, own = ids.get_indexer(rows["meter_id"]), rows["import_id"].iloc[0] == import_id
         if created:
-            earlier[meters], owed[meters] = np.nan, own
+            earlier[meters], owed[meters] = Energy.missing(1, 1), own
         else:
-            given, before = ~np.isnan(to_matrix(rows["given_kwh"])), to_matrix(rows["before_kwh"])
+            given, before = Energy.from_rows(rows, "given_"), Energy.from_rows(rows, "before_")
             first = rows["skipped_hours"].iloc[0]
-            cells = (meters, slice(first, first + given.shape[1]))
+            cells = (meters, slice(first, first + given.kwh.shape[1]))
+            before = earlier[cells].where(owed[cells], before)
             if own:
-                earlier[cells] = np.where(given & ~owed[cells], before, earlier[cells])
-                owed[cells] |= given
+                earlier[cells] = before
+                owed[cells] |= ~np.isnan(given.kwh)
             else:
-                rows = rows.assign(before_kwh=from_matrix(np.where(given & owed[cells], earlier[cells], before)))
-                owed[cells] &= ~given
+                rows = rows.assign(**before.columns("before_"))
+                earlier[cells] = merged(before, given, rows["flow"].fillna("net").iloc[0])
         if not own:
             session.append(UNDO_METERS, rows.drop(columns="created"))
-    kwh[owed] = earlier[owed]
-    _put_back(session, stored, kwh)
+    _put_back(session, stored, earlier.where(owed, energy))
 
 
-def _put_back(session: Session, stored: pd.DataFrame, kwh: np.ndarray) -> None:
-    if (kept := ~np.isnan(kwh).all(axis=1)).any():
-        session.append(METER_MONTHS, stored[kept].assign(kwh=from_matrix(kwh[kept])))
+def _put_back(session: Session, stored: pd.DataFrame, energy: Energy) -> None:
+    if (kept := ~np.isnan(energy.kwh).all(axis=1)).any():
+        session.append(METER_MONTHS, stored[kept].assign(**energy[kept].columns()))
 
 
 def blank_hours(session: Session, market: str, month: date, meter_ids: pd.DataFrame, hours: np.ndarray) -> None:
     """Delete the hours of a month that the mask `hours` picks, from the log too, so that no undo brings them back."""
     stored = _take_out(session, "meter_months WHERE", market, month, meter_ids)
-    _put_back(session, stored, np.where(hours, np.nan, to_matrix(stored["kwh"])))
+    _put_back(session, stored, Energy.from_rows(stored).without(hours))
     log = _take_out(session, "undo_meters WHERE given_kwh IS NOT NULL AND", market, month, meter_ids)
     for _, rows in log.groupby("step"):
-        given, before, first = to_matrix(rows["given_kwh"]), to_matrix(rows["before_kwh"]), rows["skipped_hours"].min()
-        gone = hours[first : first + given.shape[1]]
-        given, before = np.where(gone, np.nan, given), np.where(gone, np.nan, before)
-        session.append(UNDO_METERS, rows.assign(given_kwh=from_matrix(given), before_kwh=from_matrix(before)))
+        for prefix in ("given_", "before_"):
+            energy, first = Energy.from_rows(rows, prefix), rows["skipped_hours"].min()
+            rows = rows.assign(**energy.without(hours[first : first + energy.kwh.shape[1]]).columns(prefix))
+        session.append(UNDO_METERS, rows)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import count
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.days import HOUR, clock, hours_between, month_end, months_between
-from tailwatt.frames import from_matrix, to_matrix
+from tailwatt.frames import to_matrix
 from tailwatt.market import Market
-from tailwatt.meters import MeterHours
+from tailwatt.meters import MeterHours, clean_meter_id
+from tailwatt.warehouse.meter_energy import Energy, merged, restates_net
 from tailwatt.warehouse.imports import next_step
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.meter_log import MeterStep
@@ -35,6 +36,8 @@ class MeterFile:
     kwh: float = 0.0
     new: int = 0
     revised: int = 0
+    netted: int = 0
+    """Hours of one direction that met the other, from another file."""
     days: set[date] = field(default_factory=set)
     """The local days that it has a reading for."""
 
@@ -51,6 +54,8 @@ def store_meters(session: Session, market: Market, files: list[MeterFile], impor
     """An hour replaces the stored one. A missing hour replaces nothing."""
     stored = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ?", [market.name])
     earlier, known = set(stored["meter_id"]), set(stored["meter_id"])
+    # A meter that was stored with an invisible character in its id keeps that id.
+    spellings = {clean: meter for meter in sorted(earlier) if (clean := clean_meter_id(meter)) not in earlier}
     steps = count(next_step(session, UNDO_METERS, market.name))
     with bounded_memory(session):
         for file in files:
@@ -58,11 +63,14 @@ def store_meters(session: Session, market: Market, files: list[MeterFile], impor
             for whole_block in file.blocks:
                 block, left_out = admit_meters(file.source, whole_block, market)
                 too_early += left_out
+                block = replace(block, meter_ids=[spellings.get(meter, meter) for meter in block.meter_ids])
                 if len(block.hours):
                     log = MeterStep(market.name, next(steps), import_id) if import_id else None
                     _merge(session, market, block, known.isdisjoint(block.meter_ids), file, log, earlier)
                     known.update(block.meter_ids)
                     file.meter_ids.update(block.meter_ids)
+            if file.netted:
+                file.notes.append(f"Netted use against export from another file in {file.netted:,} meter hours.")
             if too_early:
                 file.notes.append(f"Left out {too_early:,} meter hours that have not come yet.")
         if any(file.new or file.revised for file in files):
@@ -98,26 +106,28 @@ def _merge(
             stored = session.query(f"FROM {matching}", [market.name])
     for month in months:
         hours = hours_between(month, month_end(month), market.timezone)
-        before, after = np.full((2, len(ids), len(hours)), np.nan)
-        _copy_hours(block.kwh, block.hours[0], after, slice(None), hours[0])
+        before, offered = Energy.missing(len(ids), len(hours)), _on_hours(block, hours)
         existed = np.zeros(len(ids), dtype=bool)
         if len(rows := stored[stored["month"] == pd.Timestamp(month)]):
             found = ids.get_indexer(rows["meter_id"])
-            before[found], existed[found] = to_matrix(rows["kwh"]), True
-        given = ~np.isnan(after)
+            before[found], existed[found] = Energy.from_rows(rows), True
+        flow = "net" if block.flow == "import" and restates_net(before, offered) else block.flow
+        given, after = ~np.isnan(offered.kwh), merged(before, offered, flow)
         file.days.update(clock(hours[given.any(axis=0)], market.timezone).date)
         if log:
             reported = given.any(axis=1)
             again = reported & existed & is_earlier
             log.created(ids[reported & ~existed], month)
-            log.gave(ids[again], month, after[again], before[again])
-        changed = given & (after != before)
-        file.hours, file.kwh = file.hours + int(given.sum()), file.kwh + float(after.sum(where=given))
-        new = int((changed & np.isnan(before)).sum())
+            log.gave(ids[again], month, offered[again], before[again], flow)
+        changed = given & after.differs(before)
+        file.hours, file.kwh = file.hours + int(given.sum()), file.kwh + float(offered.kwh.sum(where=given))
+        new = int((changed & np.isnan(before.kwh)).sum())
         file.new, file.revised = file.new + new, file.revised + int(changed.sum()) - new
+        if flow != "net" and after.export is not None:
+            file.netted += int((changed & ~np.isnan(before.kwh + after.export)).sum())
         if (keep := changed.any(axis=1)).any():
-            kwh = from_matrix(np.where(given, after, before)[keep])
-            frames.append(pd.DataFrame({"meter_id": ids[keep], "month": month, "first_hour": hours[0], "kwh": kwh}))
+            key = {"meter_id": ids[keep], "month": month, "first_hour": hours[0]}
+            frames.append(pd.DataFrame(key | after[keep].columns()))
     if log:
         log.save(session)
     if frames:
@@ -126,6 +136,15 @@ def _merge(
             with session.staged(rows[["meter_id", "month"]]):
                 session.connection.execute(f"DELETE FROM {matching}", [market.name])
         session.append(METER_MONTHS, rows)
+
+
+def _on_hours(block: MeterHours, hours: pd.DatetimeIndex) -> Energy:
+    energy = Energy.missing(len(block.meter_ids), len(hours))
+    _copy_hours(block.kwh, block.hours[0], energy.kwh, slice(None), hours[0])
+    if block.export_kwh is not None:
+        energy.export = energy.exported()
+        _copy_hours(block.export_kwh, block.hours[0], energy.export, slice(None), hours[0])
+    return energy
 
 
 def _copy_hours(

@@ -70,7 +70,8 @@ def admit_meters(source: str, block: MeterHours, market: Market) -> tuple[MeterH
             f"{block.hours[begun + first].tz_convert(market.timezone):%Y-%m-%d %H:%M}, in the future. "
             f"Today is {now} in {market.timezone}, so it cannot be known yet. {_DATE_REMEDY}"
         )
-    return MeterHours(block.meter_ids, block.hours[:begun], block.kwh[:, :begun]), int(given.sum())
+    export = None if block.export_kwh is None else block.export_kwh[:, :begun]
+    return replace(block, hours=block.hours[:begun], kwh=block.kwh[:, :begun], export_kwh=export), int(given.sum())
 
 
 def check_may_become_book(session: Session, book: Market) -> None:

@@ -13,7 +13,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from tailwatt.errors import TailwattError, Temporary
-from tailwatt.meters import MeterHours
+from tailwatt.meters import MeterHours, clean_meter_id
 from tailwatt.sources.files.table import normalise_name, quoted
 from tailwatt.sources.meters import plain
 from tailwatt.sources.meters.intervals import LAST_SECOND, HourSums
@@ -85,7 +85,8 @@ class Stream:
             self.refuse(column.is_null().to_numpy(zero_copy_only=False), done, blank)
         local = column.indices.to_numpy()
         used = pd.unique(local[np.r_[True, local[1:] != local[:-1]]])
-        names = pc.utf8_trim_whitespace(column.dictionary.take(used).cast(pa.string()))
+        written = column.dictionary.take(used).cast(pa.string()).to_pylist()
+        names = pa.array([clean_meter_id(name) for name in written], pa.string())
         for pattern, problem in (("", blank), (plain.ROUNDED_ID, f"{METER} {plain.ROUNDED_ID_PROBLEM}")):
             if (bad := pc.match_substring_regex(names, f"^{pattern}$").to_numpy(zero_copy_only=False)).any():
                 self.refuse(np.isin(local, used[bad]), done, problem)
@@ -144,7 +145,7 @@ def read(stream: Stream, timezone: str, meter_id: str, notes: list[str]) -> Iter
     counts, grouped = _survey(stream)
     if not counts.any():
         raise TailwattError(f"{source}: the file has a header but no rows. Export it again for dates that have data.")
-    ids = list(stream.codes) or [meter_id]
+    ids = list(stream.codes) or [clean_meter_id(meter_id)]
     sums = HourSums(source, timezone)
     parts = _in_place(stream.rows()) if grouped else _spilled(source, stream.rows(), counts)
     for meter, start, kwh in parts:

@@ -4,11 +4,11 @@ import hashlib
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Literal
 
 import pandas as pd
 
-Flow = Literal["net", "import", "export"]
+from tailwatt.meters import Flow
+
 NAMED_BY_FILE = "The file names no meter"
 """How the note begins when a meter's id comes from its file's name."""
 _SALT = b"tailwatt meter id"  # Changing this, or the cost below, renames every stored meter.
@@ -20,8 +20,9 @@ class Channel:
     """One run of a meter's readings."""
 
     intervals: pd.DataFrame
-    """interval_start (UTC), seconds and kwh."""
-    flow: Flow = "net"
+    """interval_start (UTC), seconds, kwh, and perhaps the export_kwh within a net kwh."""
+    flow: Flow | None = "net"
+    """None where the file says only "usage"."""
     number: str = ""
     """The meter's own number, which may be stored."""
     private: str = field(default="", repr=False)

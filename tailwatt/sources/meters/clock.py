@@ -50,17 +50,47 @@ def elapsed(starts: pd.Series, on_clock: pd.Series, zone: str) -> pd.Series:
     return on_clock.where(on_clock.between(1, 3600), early.where(early > 0, late))
 
 
-def intervals(table: Table, starts: pd.Series, seconds: pd.Series, kwh: pd.Series, zone: str) -> pd.DataFrame:
-    """The readings that the clock can place."""
+def net_of(used: pd.Series, export: pd.Series) -> pd.DataFrame:
+    """Export is blank throughout for a home without solar. Otherwise a blank is a missing value."""
+    return pd.DataFrame({"kwh": used - export.abs() if export.notna().any() else used, "export_kwh": export.abs()})
+
+
+def intervals(table: Table, starts: pd.Series, seconds: pd.Series, energy: pd.DataFrame, zone: str) -> pd.DataFrame:
+    """The readings that the clock can place. `energy` has kwh, and perhaps export_kwh."""
     real = starts.notna()
     if (bad := real & ~seconds.between(1, 400 * 86_400)).any():
         raise table.error("the interval's length is missing or impossible. Correct or delete the row.", bad.idxmax())
     table.note_left_out(int((~real).sum()), "reading", f"the clock of {zone} skips that time in spring")
-    starts, seconds, kwh = starts[real], seconds[real], kwh[real]
-    clock = starts.dt.tz_convert(zone).dt.tz_localize(None)
-    twice = clock.dt.tz_localize(zone, ambiguous="NaT").isna()
-    lone = twice & ~(starts + HOUR).isin(starts[twice]) & ~(starts - HOUR).isin(starts[twice])
+    starts = _in_row_order(table, starts[real], zone)
+    rows = energy[real].assign(interval_start=starts, seconds=seconds[real].round().astype("int64"))
+    lone = _lone(starts, zone)
     table.note_left_out(
         int(lone.sum()), "reading", "the repeated autumn hour appears once, and could be either hour or both together"
     )
-    return pd.DataFrame({"interval_start": starts, "seconds": seconds.round().astype("int64"), "kwh": kwh})[~lone]
+    distinct = rows.dropna(subset="kwh").drop_duplicates()["interval_start"]
+    near_change = _on_clock(starts + 2 * HOUR, zone) - _on_clock(starts - 2 * HOUR, zone) != 4 * HOUR
+    doubtful = near_change & ~lone & starts.isin(distinct[distinct.duplicated()])
+    table.note_left_out(int(doubtful.sum()), "reading", "a time at a clock change is given twice, with different values")
+    return rows[~lone & ~doubtful]
+
+
+def _on_clock(starts: pd.Series, zone: str) -> pd.Series:
+    return starts.dt.tz_convert(zone).dt.tz_localize(None)
+
+
+def _lone(starts: pd.Series, zone: str) -> pd.Series:
+    """The readings in the repeated autumn hour that have no twin."""
+    twice = _on_clock(starts, zone).dt.tz_localize(zone, ambiguous="NaT").isna()
+    return twice & ~(starts + HOUR).isin(starts[twice]) & ~(starts - HOUR).isin(starts[twice])
+
+
+def _in_row_order(table: Table, starts: pd.Series, zone: str) -> pd.Series:
+    """SCE may repeat 02:00 in autumn, not 01:00. The earlier of the two rows is then the second 01:00."""
+    lone = starts[_lone(starts, zone)]
+    late = starts[starts.isin(lone + 2 * HOUR)]
+    if not late.duplicated().any():
+        return starts
+    forward = (starts.diff() > 0 * HOUR).sum() >= (starts.diff() < 0 * HOUR).sum()
+    moved = late.duplicated(keep="last" if forward else "first") & late.map(late.value_counts()).eq(2)
+    table.notes.append("The hour after the autumn clock change is given twice, so it was placed by the order of rows.")
+    return starts.mask(moved.reindex(starts.index, fill_value=False), starts - HOUR)

@@ -3,12 +3,13 @@
 import io
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from tailwatt.errors import TailwattError
-from tailwatt.meters import MeterHours
+from tailwatt.meters import Flow, MeterHours, clean_meter_id
 from tailwatt.sources.files import unpack, xml_records
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import counted
@@ -41,14 +42,23 @@ def read_download(path: Path, options: ReadOptions, meter_id: str | None, notes:
     for channel in channels:
         name = channel.number or pseudonym(channel.private or f"file {path.stem}")
         meters.setdefault(name, []).append(channel)
+    meters = {name: _with_flows(held) for name, held in meters.items()}
     if meter_id:
-        if len(meters) > 1:
+        flows = sorted(tuple({str(channel.flow) for channel in held}) for held in meters.values())
+        if len(meters) > 1 and flows != [("export",), ("import",)]:
             raise TailwattError(f"{source}: --meter-id names one meter, but the file has {len(meters)}. Leave it out.")
-        meters = {meter_id: channels}
+        meters = {clean_meter_id(meter_id): [channel for held in meters.values() for channel in held]}
     elif not all(channel.number or channel.private for channel in channels):
         own.append(f"{NAMED_BY_FILE}, so the id comes from the file's name; --meter-id sets it.")
-    intervals = [part for name, held in meters.items() for part in _net(source, name, held, options.timezone, own)]
-    hours = to_hours(source, pd.concat(intervals, ignore_index=True), options.timezone, own)
+    by_flow: dict[Flow, list[pd.DataFrame]] = {}
+    for name, held in meters.items():
+        flow, parts = _net(source, name, held, options.timezone, own)
+        by_flow.setdefault(flow, []).extend(parts)
+    hours = [
+        replace(block, flow=flow)
+        for flow, parts in by_flow.items()
+        for block in to_hours(source, pd.concat(parts, ignore_index=True), options.timezone, own)
+    ]
     notes.extend(dict.fromkeys(own))
     return hours
 
@@ -93,28 +103,39 @@ def _is_header(columns: Collection[str]) -> bool:
     return any(recognises(columns) for recognises, _ in _LAYOUTS)
 
 
-def _net(source: str, meter: str, channels: list[Channel], timezone: str, notes: list[str]) -> list[pd.DataFrame]:
+def _with_flows(channels: list[Channel]) -> list[Channel]:
+    """Tell by its signs what one meter's "usage" is. PECO gives a solar home's export as a service of its own."""
+    kwh = pd.concat([channel.intervals["kwh"] for channel in channels])
+    usage: Flow = "net"
+    if kwh.max() == 0:  # Nothing is exported at night, so export always has zeros.
+        usage = "export"
+    elif kwh.min() >= 0:
+        usage = "import"
+    return [replace(channel, flow=channel.flow or usage) for channel in channels]
+
+
+def _net(
+    source: str, meter: str, channels: list[Channel], timezone: str, notes: list[str]
+) -> tuple[Flow, list[pd.DataFrame]]:
     """A meter's intervals as import less export. The two meet by the hour, as their intervals may differ."""
     net, imports, exports = (
         [channel.intervals.assign(meter_id=meter) for channel in channels if channel.flow == flow]
         for flow in ("net", "import", "export")
     )
     if not exports:
-        return net + imports
+        is_net = net or any(part["kwh"].min() < 0 for part in imports)
+        return "net" if is_net else "import", net + imports
     if not imports:
-        raise TailwattError(f"{source}: meter {meter} has export but no import. Download a file with both.")
+        notes.append(f"Meter {meter} shows no use, so it is read as export. Give its use the same --meter-id.")
+        alone = [part.assign(kwh=0 - part["kwh"].abs(), export_kwh=part["kwh"].abs()) for part in exports]
+        return "net" if net else "export", net + alone
     taken, given = (_hourly(source, parts, timezone, notes) for parts in (imports, exports))
-    kwh = (taken - given.abs()).dropna()
+    both = pd.DataFrame({"kwh": taken - given.abs(), "export_kwh": given.abs()}).dropna()
     if unmatched := len(taken.index.symmetric_difference(given.index)):
         notes.append(f"Left out {counted(unmatched, 'hour')}: only one of import and export is reported.")
-    return [
-        *net,
-        pd.DataFrame({"meter_id": meter, "interval_start": kwh.index, "seconds": 3600, "kwh": kwh.to_numpy()}),
-    ]
+    return "net", [*net, both.reset_index(names="interval_start").assign(meter_id=meter, seconds=3600)]
 
 
 def _hourly(source: str, parts: list[pd.DataFrame], timezone: str, notes: list[str]) -> pd.Series:
     blocks = to_hours(source, pd.concat(parts, ignore_index=True), timezone, notes)
-    if not blocks:
-        raise TailwattError(f"{source}: no hour has both import and export in full. Download the file again.")
     return pd.concat([pd.Series(block.kwh[0], index=block.hours, dtype="float64") for block in blocks]).dropna()

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from tailwatt.errors import TailwattError
+from tailwatt.meters import Flow
 from tailwatt.sources.files.table import counted
 from tailwatt.sources.files.xml_records import Record, read_records
-from tailwatt.sources.meters.channel import Channel, Flow
+from tailwatt.sources.meters.channel import Channel
 
 _RESOURCES = ("usagepoint", "meterreading", "readingtype", "intervalblock")
 _NAMES = frozenset({"entry", "link", "intervalreading", "readingquality", *_RESOURCES})
@@ -47,6 +48,8 @@ def read(source: str, data: bytes, encoding: str | None, notes: list[str]) -> It
         owner = _parent(block, owners) or _only(meter_readings)
         kind = next((type_at[href] for href in owner.hrefs("related") if href in type_at), None) if owner else None
         kind, point = kind or _only(types), (owner and _parent(owner, homes)) or _only(points)
+        if kind is None and "interval/unitofmeasure" in block.fields:
+            point, kind = _described(block.blocks[0][0])
         if kind is None or (points and point is None):
             raise TailwattError(
                 f"{source}, line {block.blocks[0][0].line}: no link ties these readings to one "
@@ -85,13 +88,24 @@ def _entries(source: str, data: bytes, encoding: str | None) -> list[_Entry]:
             entry.title = record.fields.get("title", "")
             entries.append(_Entry())
         else:
-            if entry.resource and not entry.resource.name == record.name == "intervalblock":
+            joins = entry.resource and entry.resource.name == record.name == "intervalblock"
+            if entry.resource and (not joins or "interval/unitofmeasure" in record.fields):
                 entries.append(entry := _Entry())
             entry.resource = record
             if record.name == "intervalblock":
                 entry.blocks.append((record, readings))
                 readings = []
     return entries
+
+
+def _described(block: Record) -> tuple[_Entry, _Entry]:
+    """The usage point and reading type of one of Duke Energy's blocks, which name their own meter, unit and length."""
+    about = {name.removeprefix("interval/"): value.lower() for name, value in block.fields.items()}
+    power = {"wh": "0", "kwh": "3"}.get(about["unitofmeasure"])
+    kind = {"poweroftenmultiplier": power or "", "intervallength": about.get("secondsperinterval", "")}
+    kind["uom"] = "72" if power and about.get("servicetype", "electric").startswith("electric") else ""
+    links = {"self": [f"duke {about['servicepointid']}"]} if about.get("servicepointid") else {}
+    return _Entry(links), _Entry(resource=block._replace(fields=kind))
 
 
 def _by_link(entries: list[_Entry], *relations: str) -> dict[str, _Entry]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -105,17 +105,30 @@ class HourSums:
 
 
 def to_hours(source: str, intervals: pd.DataFrame, timezone: str, notes: list[str]) -> list[MeterHours]:
-    """Hourly blocks from rows of meter_id, interval_start (UTC), seconds and kwh (net; NaN if missing)."""
+    """Hourly blocks from rows of meter_id, interval_start (UTC), seconds, kwh and perhaps the export_kwh within it."""
     if intervals[["meter_id", "interval_start", "seconds"]].isna().any(axis=None):
         raise TailwattError(f"{source}: a reading has no meter, start or length. Export the data again.")
     meter, ids = pd.factorize(intervals["meter_id"])
     start = epoch_seconds(intervals["interval_start"])
-    columns = meter, start, intervals["seconds"].to_numpy("int64"), intervals["kwh"].to_numpy("float64")
+    order, names = np.lexsort((start, meter)), [str(name) for name in ids]
+    meter, start, seconds = meter[order], start[order], intervals["seconds"].to_numpy("int64")[order]
+    kwh, export = intervals.reindex(columns=["kwh", "export_kwh"]).to_numpy("float64")[order].T
     sums = HourSums(source, timezone)
-    order = np.lexsort((start, meter))
-    blocks = list(sums.blocks([str(name) for name in ids], *(column[order] for column in columns)))
+    blocks = list(sums.blocks(names, meter, start, seconds, kwh))
     sums.finish(notes)
-    return blocks
+    if np.isnan(export).all():
+        return blocks
+    exports = list(HourSums(source, timezone).blocks(names, meter, start, seconds, export + 0 * kwh))
+    return [replace(block, export_kwh=_on_cells(block, exports)) for block in blocks]
+
+
+def _on_cells(block: MeterHours, others: list[MeterHours]) -> np.ndarray:
+    """The values of `others` for this block's meters and hours."""
+    cells = np.full(block.kwh.shape, np.nan)
+    for other in others:
+        values = pd.DataFrame(other.kwh, other.meter_ids, other.hours)
+        cells = np.fmax(cells, values.reindex(index=block.meter_ids, columns=block.hours).to_numpy())
+    return cells
 
 
 def epoch_seconds(times: pd.Series) -> np.ndarray:

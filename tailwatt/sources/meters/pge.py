@@ -19,21 +19,24 @@ def recognises(columns: Collection[str]) -> bool:
 
 
 def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
-    zone = options.timezone
+    zone = options.file_timezone or options.timezone
     for section in sheet.sections:
         table = _electric(sheet.table(section.header, section.rows))
         if table.cells.empty:
             continue
         if not {"start_time", "end_time"} <= set(table.cells):
             raise table.error("START TIME or END TIME is missing. Download usage by interval, not by bill or day.")
-        if zone != clock.PACIFIC:
-            table.notes.append(f"Read times on the clock of {zone}; PG&E's own files are on that of {clock.PACIFIC}.")
+        if zone != clock.PACIFIC and not options.file_timezone:
+            table.notes.append(f"Read times on the clock of {zone}. If the utility keeps another, give --file-timezone.")
         written = clock.stamps(table, "date", "start_time")
         starts = clock.read_starts(table, written, options, zone)
         seconds = clock.elapsed(starts, _length(table, written, options), zone)
-        yield Channel(
-            clock.intervals(table, starts, seconds, _kwh(table, options), zone), private=_who(section.preamble)
-        )
+        if {"import_kwh", "export_kwh"} <= set(table.cells):
+            energy = clock.net_of(*(parse_numbers(table, name, options) for name in ("import_kwh", "export_kwh")))
+        else:
+            energy = _kwh(table, options).to_frame("kwh")
+        intervals = clock.intervals(table, starts, seconds, energy, zone)
+        yield Channel(intervals, "net" if "export_kwh" in energy else None, private=_who(section.preamble))
 
 
 def _electric(table: Table) -> Table:
@@ -55,8 +58,6 @@ def _length(table: Table, starts: pd.Series, options: ReadOptions) -> pd.Series:
 
 
 def _kwh(table: Table, options: ReadOptions) -> pd.Series:
-    if {"import_kwh", "export_kwh"} <= set(table.cells):
-        return parse_numbers(table, "import_kwh", options) - parse_numbers(table, "export_kwh", options).abs()
     if column := table.first_of("usage_kwh", "import_kwh"):
         return parse_numbers(table, column, options)
     if not {"usage", "units"} <= set(table.cells):

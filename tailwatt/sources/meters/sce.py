@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
+from tailwatt.meters import Flow
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table
 from tailwatt.sources.meters import clock
-from tailwatt.sources.meters.channel import Channel, Flow, identifier
+from tailwatt.sources.meters.channel import Channel, identifier
 from tailwatt.sources.meters.sections import Sheet
 
 _FLOWS: dict[str, Flow] = {"consumption": "net", "delivered": "import", "received": "export"}
@@ -49,23 +50,24 @@ def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
         times = table.text("period").str.extract("(?i)^(.+?)[ \u00a0\u00c2]+to[ \u00a0]+(.+)$")
         if (bad := times[0].isna()).any():
             raise table.error("the period is not '<start> to <end>'. Correct or delete the row.", bad.idxmax())
-        intervals = _intervals(table, times[0], times[1], parse_numbers(table, "usage", options), options)
+        intervals = _intervals(table, times[0], times[1], parse_numbers(table, "usage", options).to_frame("kwh"), options)
         yield Channel(intervals, flow, private=address and f"sce {address}")
 
 
 def _one_table(table: Table, address: str, options: ReadOptions) -> Channel:
-    kwh = parse_numbers(table, "delivered", options)
-    if "received" in table.cells and (export := parse_numbers(table, "received", options)).notna().any():
-        kwh -= export.abs()
-    intervals = _intervals(table, table.text(_START), table.text(_END), kwh, options)
+    energy = parse_numbers(table, "delivered", options).to_frame("kwh")
+    if "received" in table.cells:
+        energy = clock.net_of(energy["kwh"], parse_numbers(table, "received", options))
+    intervals = _intervals(table, table.text(_START), table.text(_END), energy, options)
     return Channel(intervals, private=address and f"sce {address}")
 
 
-def _intervals(table: Table, start: pd.Series, end: pd.Series, kwh: pd.Series, options: ReadOptions) -> pd.DataFrame:
-    starts = clock.read_starts(table, start, options, clock.PACIFIC)
+def _intervals(table: Table, start: pd.Series, end: pd.Series, kwh: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    zone = options.file_timezone or clock.PACIFIC
+    starts = clock.read_starts(table, start, options, zone)
     first = clock.read_times(table, "start", start, options, "UTC")
     last = clock.read_times(table, "end", end, options, "UTC")
     on_clock = (last - first).dt.total_seconds()
     # The midnight that ends a day may carry that day's date.
-    seconds = clock.elapsed(starts, on_clock.mask(on_clock < -3600, on_clock + 86_400), clock.PACIFIC)
-    return clock.intervals(table, starts, seconds, kwh, clock.PACIFIC)
+    seconds = clock.elapsed(starts, on_clock.mask(on_clock < -3600, on_clock + 86_400), zone)
+    return clock.intervals(table, starts, seconds, kwh, zone)

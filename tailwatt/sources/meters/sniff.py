@@ -20,7 +20,7 @@ _SIGNS = (
     ("www w3 org 2005 atom", "usagepoint"),
     ("type", "date", "start time", "end time", "usage"),
     ("type", "date", "start time", "end time", "import kwh"),
-    ("meter number", "start time", "duration", "consumption"),
+    ("meter number", "start time", "duration", "consum"),
     ("real energy in kilowatt",),
     ("energy usage information",),
     ("energy consumption time period",),

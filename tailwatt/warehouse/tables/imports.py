@@ -66,5 +66,8 @@ UNDO_METERS = table(
         count("skipped_hours", "Hours of the month before the lists begin"),
         numbers("given_kwh", "What the import gave; NaN for an hour it lacked. Null if it created the month"),
         numbers("before_kwh", "What was stored before. Null likewise"),
+        numbers("given_export_kwh", "The export within `given_kwh`, where it is known"),
+        numbers("before_export_kwh", "The export within `before_kwh`, where it is known"),
+        text("flow", "`import` or `export` if the import gave that direction alone; otherwise `net` or null"),
     ],
 )

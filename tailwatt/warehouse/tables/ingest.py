@@ -114,6 +114,7 @@ METER_MONTHS = table(
     [
         Column("first_hour", "TIMESTAMPTZ", "Start of the month"),
         numbers("kwh", "Each hour's import less export; NaN where it is missing"),
+        numbers("export_kwh", "The export within each hour's `kwh`; NaN, or null for all, where only the net is known"),
     ],
 )
 
