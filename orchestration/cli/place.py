@@ -26,7 +26,8 @@ def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None,
         segments, population = (session.read(table, {"market": name}) for table in (SEGMENTS, METER_POPULATION))
     if segments.empty:
         raise TailwattError(f"There are no segments yet. Build them with: tailwatt run --market {name} --select retail")
-    hours, frames = pd.DatetimeIndex(population["interval_start"]), []
+    hours = pd.DatetimeIndex(population["interval_start"])
+    frames: list[pd.DataFrame] = []
     exports: list[pd.DataFrame] = []
     notes: list[str] = []
     names: set[str] = set()

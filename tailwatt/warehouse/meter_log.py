@@ -34,7 +34,9 @@ class MeterStep:
         if len(hours := np.flatnonzero(~np.isnan(given.kwh).all(axis=0))):
             span = slice(hours[0], hours[-1] + 1)
             key = {"meter_id": meter_ids, "month": month, "skipped_hours": hours[0], "flow": flow}
-            self._given.append(pd.DataFrame(key | given[:, span].columns("given_") | before[:, span].columns("before_")))
+            self._given.append(
+                pd.DataFrame(key | given[:, span].columns("given_") | before[:, span].columns("before_"))
+            )
 
     def save(self, session: Session) -> None:
         if self._created:

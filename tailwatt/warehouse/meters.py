@@ -13,9 +13,9 @@ from tailwatt.days import HOUR, clock, hours_between, month_end, months_between
 from tailwatt.frames import to_matrix
 from tailwatt.market import Market
 from tailwatt.meters import MeterHours, clean_meter_id
-from tailwatt.warehouse.meter_energy import Energy, merged, restates_net
 from tailwatt.warehouse.imports import next_step
 from tailwatt.warehouse.markets import read_markets, save_market
+from tailwatt.warehouse.meter_energy import Energy, merged, restates_net
 from tailwatt.warehouse.meter_log import MeterStep
 from tailwatt.warehouse.partitions import Partition, save_partitions
 from tailwatt.warehouse.session import Session

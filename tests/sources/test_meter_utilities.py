@@ -1,7 +1,6 @@
 """Made-up downloads in the layouts of PECO, ComEd, SCE, SDG&E and Duke Energy."""
 
 import zipfile
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -83,7 +82,7 @@ def stored(session, column="kwh"):
 
 
 @pytest.mark.parametrize("together", [True, False])
-@pytest.mark.parametrize("files", permutations([USE, EXPORT]), ids=["use first", "export first"])
+@pytest.mark.parametrize("files", [(USE, EXPORT), (EXPORT, USE)], ids=["use first", "export first"])
 def test_export_in_a_file_of_its_own_nets_against_use(session, store, files, together):
     for command in [files] if together else zip(files):
         store(*command)
@@ -186,4 +185,4 @@ def test_a_meter_stored_under_an_odd_spelling_is_not_doubled(session, store):
 def test_too_many_columns_are_refused_by_name():
     wide = ",".join(f"m{at}" for at in range(50_000))
     with pytest.raises(TailwattError, match="limit of 10,000 columns"):
-        grid.read_tables("wide.csv", f"interval_start,{wide}\n".encode(), lambda names: True)
+        grid.read_tables("wide.csv", f"interval_start,{wide}\n".encode(), lambda names: "interval_start" in names)

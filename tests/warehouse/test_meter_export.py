@@ -6,7 +6,6 @@ import pandas as pd
 from tailwatt.market import Market
 from tailwatt.meters import MeterHours
 from tailwatt.warehouse.delivery import Delivery, store_delivery
-from tailwatt.warehouse.imports import read_imports
 from tailwatt.warehouse.meters import MeterFile
 from tailwatt.warehouse.removal import Selection, remove
 from tailwatt.warehouse.store import Warehouse
@@ -46,7 +45,10 @@ def test_undo_and_removal_leave_what_the_other_imports_would_have_stored(tmp_pat
             for block in blocks:
                 store(session, mine, block)
             remove(session, Selection(mine, "meters", (date(2025, 6, 11), date(2025, 6, 11))))
-            numbers, undone = sorted(read_imports(session, mine)["import_id"]), random.permutation(5)[:2]
+            numbers, undone = (
+                sorted(session.query("FROM imports WHERE market = ?", [mine])["import_id"]),
+                random.permutation(5)[:2],
+            )
             for at in undone:
                 undo_import(session, mine, int(numbers[at]))
             for at in sorted(set(range(5)) - set(undone)):

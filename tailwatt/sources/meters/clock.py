@@ -70,7 +70,9 @@ def intervals(table: Table, starts: pd.Series, seconds: pd.Series, energy: pd.Da
     distinct = rows.dropna(subset="kwh").drop_duplicates()["interval_start"]
     near_change = _on_clock(starts + 2 * HOUR, zone) - _on_clock(starts - 2 * HOUR, zone) != 4 * HOUR
     doubtful = near_change & ~lone & starts.isin(distinct[distinct.duplicated()])
-    table.note_left_out(int(doubtful.sum()), "reading", "a time at a clock change is given twice, with different values")
+    table.note_left_out(
+        int(doubtful.sum()), "reading", "a time at a clock change is given twice, with different values"
+    )
     return rows[~lone & ~doubtful]
 
 

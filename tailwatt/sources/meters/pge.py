@@ -27,7 +27,9 @@ def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
         if not {"start_time", "end_time"} <= set(table.cells):
             raise table.error("START TIME or END TIME is missing. Download usage by interval, not by bill or day.")
         if zone != clock.PACIFIC and not options.file_timezone:
-            table.notes.append(f"Read times on the clock of {zone}. If the utility keeps another, give --file-timezone.")
+            table.notes.append(
+                f"Read times on the clock of {zone}. If the utility keeps another, give --file-timezone."
+            )
         written = clock.stamps(table, "date", "start_time")
         starts = clock.read_starts(table, written, options, zone)
         seconds = clock.elapsed(starts, _length(table, written, options), zone)

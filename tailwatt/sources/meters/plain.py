@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tailwatt.meters import MeterHours
+from tailwatt.meters import MeterHours, clean_meter_id
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
@@ -91,9 +91,10 @@ def skipped_problem(zone: str) -> str:
 def _rows(table: Table, options: ReadOptions, meter_id: str, notes: list[str]) -> pd.DataFrame:
     if table.cells.empty:
         raise table.error("the file has a header but no rows. Export it again for dates that have data.")
-    names = pd.Series(meter_id, table.cells.index)
+    names = pd.Series(clean_meter_id(meter_id), table.cells.index)
     if METER in table.cells:
         names = table.text(METER)
+        names = names.map({name: clean_meter_id(name) for name in names.unique()})
         table.refuse(names.eq(""), METER, "is blank. Fill in the meter, or delete the row.")
         table.refuse(names.str.fullmatch(ROUNDED_ID), METER, ROUNDED_ID_PROBLEM)
     kwh = parse_numbers(table, KWH, options)

@@ -50,7 +50,9 @@ def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
         times = table.text("period").str.extract("(?i)^(.+?)[ \u00a0\u00c2]+to[ \u00a0]+(.+)$")
         if (bad := times[0].isna()).any():
             raise table.error("the period is not '<start> to <end>'. Correct or delete the row.", bad.idxmax())
-        intervals = _intervals(table, times[0], times[1], parse_numbers(table, "usage", options).to_frame("kwh"), options)
+        intervals = _intervals(
+            table, times[0], times[1], parse_numbers(table, "usage", options).to_frame("kwh"), options
+        )
         yield Channel(intervals, flow, private=address and f"sce {address}")
 
 
