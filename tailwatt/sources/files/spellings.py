@@ -9,7 +9,8 @@ _MONTH_NAMES = "january february march april may june july august september octo
 _MONTHS = {
     spelling: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3], name[:4])
 }
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "pdt": -7, "pst": -8}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "pdt": -7, "pst": -8}
+ZONE_HOURS |= {"cdt": -5, "cst": -6, "mdt": -6, "mst": -7}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)? *"
@@ -42,7 +43,7 @@ def day_number(text: str, order: str) -> int | None:
 def clock_seconds(text: str) -> tuple[float | None, int | None]:
     """Seconds since midnight of a lower-case time, and its offset from UTC in seconds if it has one."""
     found = _CLOCK.fullmatch(text or "0")
-    if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
+    if not found or (found["zone"] and found["zone"] not in ZONE_HOURS):
         return None, None
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))
@@ -56,4 +57,4 @@ def clock_seconds(text: str) -> tuple[float | None, int | None]:
     if found["sign"]:
         offset = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
         return seconds, -offset if found["sign"] == "-" else offset
-    return seconds, 3600 * _ZONE_HOURS[found["zone"]] if found["zone"] else None
+    return seconds, 3600 * ZONE_HOURS[found["zone"]] if found["zone"] else None
