@@ -128,8 +128,9 @@ def test_both_services_in_one_zip_are_one_meter(tmp_path):
     ],
     ids=["PG&E", "SDG&E", "SCE table", "SCE blocks"],
 )
-def test_downloads_keep_their_export_and_take_the_clock_given(read, content):
-    (block,), _ = read(content, file_timezone="America/Chicago")
+@pytest.mark.parametrize("zone", ["America/Chicago", "UTC-5"])
+def test_downloads_keep_their_export_and_take_the_clock_given(read, content, zone):
+    (block,), _ = read(content, file_timezone=zone)
     assert (block.kwh.tolist(), block.export_kwh.tolist()) == ([[1.5]], [[0.5]])
     assert block.hours[0] == pd.Timestamp("2024-05-20 13:00Z")
 

@@ -19,7 +19,7 @@ def recognises(columns: Collection[str]) -> bool:
 
 
 def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
-    zone = options.file_timezone or options.timezone
+    zone = options.clock
     for section in sheet.sections:
         table = _electric(sheet.table(section.header, section.rows))
         if table.cells.empty:

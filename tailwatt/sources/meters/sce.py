@@ -65,7 +65,7 @@ def _one_table(table: Table, address: str, options: ReadOptions) -> Channel:
 
 
 def _intervals(table: Table, start: pd.Series, end: pd.Series, kwh: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    zone = options.file_timezone or clock.PACIFIC
+    zone = options.clock if options.file_timezone else clock.PACIFIC
     starts = clock.read_starts(table, start, options, zone)
     first = clock.read_times(table, "start", start, options, "UTC")
     last = clock.read_times(table, "end", end, options, "UTC")

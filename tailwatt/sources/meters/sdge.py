@@ -25,7 +25,7 @@ def recognises(columns: Collection[str]) -> bool:
 
 def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
     totals: dict[tuple[str, ...], list[pd.DataFrame]] = {}
-    zone = options.file_timezone or clock.PACIFIC
+    zone = options.clock if options.file_timezone else clock.PACIFIC
     for section in sheet.sections:
         table, about = sheet.table(section.header, section.rows), section.preamble
         service = about.get("resource", "") + about.get("service_type", "")
