@@ -1,6 +1,6 @@
 """Import a year of simulated hourly readings as a CSV with a column for each meter, beside pandas reading it.
 
-    python benchmarks/wide_meters.py [--meters 5000]
+python benchmarks/wide_meters.py [--meters 5000]
 """
 
 import argparse
