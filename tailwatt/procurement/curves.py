@@ -11,10 +11,11 @@ import pandas as pd
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.load_scale import at_share
 from tailwatt.forecast.operational.forecaster import Forecaster
+from tailwatt.forecast.operational.quantities import RECENT_GAP
 from tailwatt.forecast.targets import DA_PRICE, LOAD, RT_PRICE
 from tailwatt.frames import from_matrix, to_matrix
 from tailwatt.procurement.backtest import LEAST_PRICE_USD_PER_MWH, NO_SELLBACK, SETTLEMENTS, TAIL_SHARE
-from tailwatt.procurement.position import expected_costs, full_position
+from tailwatt.procurement.position import CAUTIONS, discounted, expected_costs, full_positions
 from tailwatt.procurement.scenarios import Scenarios, scenarios
 from tailwatt.settings.bid_rules import BidRules
 from tailwatt.settings.procurement import BiddingSettings
@@ -94,7 +95,9 @@ def bid_options(
     orders, frames = _candidate_orders(future, level_mw, settings), []
     perfect = (future.da_prices * future.loads.mean(axis=2)) @ future.band_chances
     forecast = np.maximum(future.median_load[:, None], 0).repeat(len(future.band_chances), axis=1)
-    bill = forecast[:, 0] * np.maximum(future.median_da_price, LEAST_PRICE_USD_PER_MWH)
+    price_level = np.maximum(future.median_da_price, LEAST_PRICE_USD_PER_MWH)
+    bill = forecast[:, 0] * price_level
+    sober = discounted(future, price_level * np.nan_to_num(forecaster.features[RECENT_GAP]))
     policies = [(RISK_NEUTRAL, 0.0), (HEDGED, settings.risk_aversion)]
     for settlement in SETTLEMENTS:
         sellback, found = settlement != NO_SELLBACK, []
@@ -103,9 +106,13 @@ def bid_options(
             path = best_falling_path((mean + aversion * cvar) * future.band_chances[:, None])
             expected = perfect + np.take_along_axis(mean, path[..., None], axis=2)[..., 0] @ future.band_chances
             found.append((policy, aversion, np.take_along_axis(orders, path, axis=1).round(3), expected))
-        full = full_position(future, level_mw, sellback, charge, settings, rules.segments)
-        for policy, quantities in ((MEDIAN, forecast), (FULL, full)):
-            found.append((policy, 0.0, quantities.round(6), expected_costs(future, quantities, sellback, charge)))
+        plain = expected_costs(future, forecast, sellback, charge)
+        found.append((MEDIAN, 0.0, forecast.round(6), plain))
+        positions = full_positions(sober, level_mw, sellback, charge, settings, rules.segments)
+        sober_plain = expected_costs(sober, forecast, sellback, charge)
+        for caution, quantities in zip(CAUTIONS, positions, strict=True):
+            saving = sober_plain - expected_costs(sober, quantities, sellback, charge)
+            found.append((FULL, caution, quantities.round(6), plain - saving))
         for policy, aversion, quantities, expected in found:
             columns = {
                 "interval_start": forecaster.hours,

@@ -1,4 +1,4 @@
-"""Each delivery day's cost range and risk, and the share of the full position that its limit allows."""
+"""Each delivery day's cost range and risk, and the mix of the full positions that its limit allows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from tailwatt.forecast.targets import DA_PRICE, LOAD
 from tailwatt.frames import to_matrix
 from tailwatt.procurement.backtest import SETTLEMENTS, cost, tail_mean
 from tailwatt.procurement.curves import HEDGED, LIMITED, MEDIAN, RISK_NEUTRAL, bought_at
-from tailwatt.procurement.limited import Position, limit_usd, share_within
+from tailwatt.procurement.limited import Position, limit_usd, shares_within
 from tailwatt.procurement.whole_days import FEWEST_DAYS, PastDays, WholeDays, last_known_days
 from tailwatt.settings.model import Settings
 
@@ -28,11 +28,11 @@ _NO_SKILL, _NO_DOUBT = -3.0, -1.0
 
 
 def _record(position: Position, settled: pd.DataFrame, settlement: str, charge: float) -> pd.Series:
-    """By day: what the full position really added to the cost, over the forecast bill."""
+    """By day: what the boldest position really added to the cost, over the forecast bill."""
     settled = settled.reindex(position.hours)
     full, plain = (
         cost(position.orders(share, settled["da_usd_per_mwh"]), settled, settlement, charge).to_numpy()
-        for share in (1.0, 0.0)
+        for share in (position.each_alone[0], 0.0)
     )
     days = pd.DataFrame({"added": full - plain, "bill": position.bill_usd}, position.days)
     days = days.dropna().groupby(level=0).sum()
@@ -40,7 +40,7 @@ def _record(position: Position, settled: pd.DataFrame, settlement: str, charge: 
 
 
 def _trust(history_days: int, record: np.ndarray) -> tuple[float, str]:
-    """The most of the full position to take, whatever the limit, and why if that is not all of it."""
+    """The most of the full positions to take, whatever the limit, and why if that is not all of it."""
     by_history = float(np.interp(history_days, [FEWEST_DAYS, _TRUSTED_HISTORY_DAYS], [0, 1]))
     by_skill = 1.0
     if len(record) >= _RECORD_DAYS / 2 and record.std() > 0:
@@ -92,16 +92,17 @@ class _Bids:
         def costs(prices: np.ndarray, quantities: np.ndarray) -> np.ndarray:
             return future.costs(bought_at(prices, quantities, da_quantiles), self.settlement, charge)
 
-        plain, full = (costs(position.prices[rows], position.quantities(share, rows)) for share in (0.0, 1.0))
+        plain, *full = (costs(position.prices[rows], position.quantities(w, rows)) for w in (0.0, *position.each_alone))
         bill, plain_cost = position.bill_usd[rows].sum(), position.forecast_cost_usd[rows].sum()
         record = self.record.to_numpy()[: self.record.index.searchsorted(last_known, "right")][-_RECORD_DAYS:]
         trust, note = _trust(history_days, record)
-        drawn = max(float(tail_mean(full - plain)), 0.0)
+        drawn = np.maximum(tail_mean((full - plain).T), 0.01)
         realised = bill * float(tail_mean(record)) * len(record) / _RECORD_DAYS if len(record) else 0.0
-        full_risk = round(drawn + _FEEDBACK * max(realised - drawn, 0), 2)
+        risks = (drawn + _FEEDBACK * max(realised - drawn[0], 0) * np.minimum(drawn / drawn[0], 1)).round(2)
+        savings = position.full_saving_usd[rows].sum(axis=0)
         limit = limit_usd(bill, settings.bidding.daily_limit_percent, settings.bidding.daily_limit_usd)
-        share = np.floor(1e6 * share_within(limit, np.array(full_risk), np.array(trust))) / 1e6
-        if realised > drawn and share < trust:
+        shares = shares_within(float(limit), risks, savings, trust)
+        if realised > drawn[0] and trust * risks[0] > limit > 0:
             note = f"{note} Recent days were riskier than expected, so the bid takes a smaller position.".strip()
 
         def row(policy: str, drawn_costs: np.ndarray, expected: float) -> dict[str, object]:
@@ -118,16 +119,18 @@ class _Bids:
                 "risk_usd": float(tail_mean(drawn_costs - plain)),
                 "expected_saving_usd": plain_cost - expected,
                 "note": "",
+                "position_shares": None,
+                "position_risks_usd": None,
             }
 
         yield row(MEDIAN, plain, plain_cost)
-        limited = costs(position.prices[rows], position.quantities(share, rows))
-        yield row(LIMITED, limited, plain_cost - share * position.full_saving_usd[rows].sum()) | {
-            "risk_usd": share * full_risk,
+        limited = costs(position.prices[rows], position.quantities(shares, rows))
+        yield row(LIMITED, limited, plain_cost - shares @ savings) | {
+            "risk_usd": shares @ risks,
             "note": note,
-            "position_share": share,
+            "position_shares": shares,
             "trusted_share": trust,
-            "full_risk_usd": full_risk,
+            "position_risks_usd": risks,
         }
         for policy, (prices, quantities, expected) in self.others.items():
             yield row(policy, costs(prices[rows], quantities[rows]), expected[rows].sum())
@@ -162,4 +165,4 @@ def bid_days(
             made = own_bids.day(rows, future, prices, int(known.has_spreads.sum()), last, settings)
             found += [row | {"delivery_day": day} for row in made]
     table = pd.DataFrame(found)
-    return table.round({name: 2 for name in table if name.endswith("_usd")})
+    return table.round({name: 2 for name in table if name.endswith("_usd") and name != "position_risks_usd"})

@@ -7,7 +7,7 @@ from tailwatt.days import clock
 from tailwatt.errors import Unavailable
 from tailwatt.procurement.backtest import against_median, cost, tail_mean
 from tailwatt.procurement.curves import LIMITED
-from tailwatt.procurement.limited import Position, limit_usd, share_within
+from tailwatt.procurement.limited import Position, limit_usd, shares_within
 from tailwatt.settings.model import Settings
 
 FRONTIER_PERCENTS = (2.5, 5.0, 10.0, 20.0)
@@ -22,8 +22,14 @@ def days_at_limit(
     settlement, charge = plan["settlement"].iloc[0], settings.settlement.deviation_charge_usd_per_mwh
     plan = plan.set_index(pd.DatetimeIndex(plan["delivery_day"]))
     limits = pd.Series(limit_usd(plan["forecast_bill_usd"].to_numpy(), percent, usd), plan.index)
-    shares = share_within(limits.to_numpy(), plan["full_risk_usd"].to_numpy(), plan["trusted_share"].to_numpy())
-    hourly, settled = position.hourly(pd.Series(shares, plan.index)), settled.reindex(position.hours)
+    savings = pd.DataFrame(position.full_saving_usd, position.days).groupby(level=0).sum().loc[plan.index].to_numpy()
+    shares = [
+        shares_within(limit, np.array(risks), saving, trust)
+        for limit, risks, saving, trust in zip(
+            limits, plan["position_risks_usd"], savings, plan["trusted_share"], strict=True
+        )
+    ]
+    hourly, settled = position.hourly(plan["delivery_day"], np.array(shares)), settled.reindex(position.hours)
     columns = {
         name: cost(position.orders(share, settled["da_usd_per_mwh"]), settled, settlement, charge).to_numpy()
         for name, share in (("cost_usd", hourly), ("median_cost_usd", 0.0))

@@ -1,6 +1,7 @@
-"""The curves of `limited` and `median`: a share of the full position, on the market's grid."""
+"""The curves of `limited` and `median`: a mix of the forecast and the full positions, on the market's grid."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,23 @@ def limit_usd(bill_usd: np.ndarray, percent: float, usd: float | None) -> np.nda
     return np.minimum(bill_usd * percent / 100, np.inf if usd is None else usd)
 
 
-def share_within(limit: np.ndarray, full_risk: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """How much of the full position to take. Added cost is convex, so a share has at most that share of the risk."""
-    return np.minimum(trust, limit / np.maximum(full_risk, 0.01))
+def shares_within(limit: float, risks: np.ndarray, savings: np.ndarray, trust: float) -> np.ndarray:
+    """The mix of the full positions that saves most, with a risk within `limit` and shares that add up to `trust`.
+
+    Added cost is convex, so a mix has at most the mix of the risks. The best is one position, or two on both bounds.
+    """
+    risks, alone = np.maximum(risks, 0.01), np.eye(len(risks))
+    mixes = [0 * risks, *(alone * np.minimum(trust, limit / risks))]
+    for one, other in permutations(range(len(risks)), 2):
+        if trust * risks[one] < limit < trust * risks[other]:
+            bolder = (limit - trust * risks[one]) / (risks[other] - risks[one])
+            mixes.append(alone[one] * (trust - bolder) + alone[other] * bolder)
+    return np.floor(1e6 * mixes[np.argmax(np.array(mixes) @ savings)]) / 1e6
 
 
 @dataclass(frozen=True)
 class Position:
-    """One settlement's forecast and full position, hour by hour."""
+    """One settlement's forecast and full positions, hour by hour."""
 
     hours: pd.DatetimeIndex
     days: pd.DatetimeIndex
@@ -33,17 +43,19 @@ class Position:
     forecast_mw: np.ndarray
     """(hours, 1)"""
     full_mw: np.ndarray
-    """(hours, bands)"""
+    """(hours, positions, bands), the boldest position first."""
     forecast_cost_usd: np.ndarray
     full_saving_usd: np.ndarray
+    """(hours, positions)"""
     bill_usd: np.ndarray
     rules: BidRules
 
     @classmethod
     def of(cls, options: pd.DataFrame, rules: BidRules, timezone: str) -> "Position":
         """From one settlement's rows of `bid_options`."""
-        median, full = (options[options["policy"] == name].sort_values("interval_start") for name in (MEDIAN, FULL))
-        prices, hours = round_price(to_matrix(full["prices_usd_per_mwh"]), rules), full["interval_start"]
+        options = options.sort_values(["interval_start", "risk_aversion"])
+        median, full = (options[options["policy"] == name] for name in (MEDIAN, FULL))
+        prices, hours = round_price(to_matrix(median["prices_usd_per_mwh"]), rules), median["interval_start"]
         prices[:, -1] = ANY_PRICE
         cost = median["expected_cost_usd"].to_numpy()
         return cls(
@@ -51,20 +63,27 @@ class Position:
             clock(hours, timezone).normalize(),
             prices,
             to_matrix(median["quantities_mw"])[:, :1],
-            to_matrix(full["quantities_mw"]),
+            to_matrix(full["quantities_mw"]).reshape(len(hours), -1, prices.shape[1]),
             cost,
-            cost - full["expected_cost_usd"].to_numpy(),
-            full["forecast_bill_usd"].to_numpy(),
+            cost[:, None] - full["expected_cost_usd"].to_numpy().reshape(len(hours), -1),
+            median["forecast_bill_usd"].to_numpy(),
             rules,
         )
 
-    def hourly(self, daily: pd.Series) -> np.ndarray:
-        return daily.set_axis(pd.DatetimeIndex(daily.index)).reindex(self.days).to_numpy()
+    @property
+    def each_alone(self) -> np.ndarray:
+        """The shares that take one full position and nothing else, for each of them."""
+        return np.eye(self.full_mw.shape[1])
+
+    def hourly(self, days: pd.Series, shares: np.ndarray) -> np.ndarray:
+        """(hours, positions) from each day's shares. NaN on other days."""
+        return pd.DataFrame(shares, pd.DatetimeIndex(days)).reindex(self.days).to_numpy()
 
     def quantities(self, shares: np.ndarray | float, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """(hours, bands), on the grid."""
+        """(hours, bands), on the grid, from the shares of the positions: for all hours, or for each."""
         forecast = self.forecast_mw[rows]
-        return round_mw(forecast + np.reshape(shares, (-1, 1)) * (self.full_mw[rows] - forecast), self.rules)
+        departures = np.asarray(shares)[..., None] * (self.full_mw[rows] - forecast[..., None])
+        return round_mw(forecast + departures.sum(axis=1), self.rules)
 
     def orders(self, shares: np.ndarray | float, da_prices: pd.Series) -> pd.Series:
         """What is bought in each hour that has a cleared price."""
@@ -83,7 +102,7 @@ class Position:
             "interval_start": self.hours[rows],
             "price_usd_per_mwh": self.prices[adds],
             "quantity_mw": quantities[adds],
-            "expected_cost_usd": (self.forecast_cost_usd - shares * self.full_saving_usd).round(2)[rows],
+            "expected_cost_usd": (self.forecast_cost_usd - (shares * self.full_saving_usd).sum(axis=1)).round(2)[rows],
         }
         return pd.DataFrame(columns)
 
@@ -93,7 +112,7 @@ def limited_steps(options: pd.DataFrame, days: pd.DataFrame, rules: BidRules, ti
     frames = []
     for settlement, own in days[days["policy"] == LIMITED].groupby("settlement"):
         position = Position.of(options[options["settlement"] == settlement], rules, timezone)
-        shares = position.hourly(own.set_index("delivery_day")["position_share"])
+        shares = position.hourly(own["delivery_day"], np.stack(own["position_shares"]))
         frames.append(position.steps(shares).assign(settlement=settlement, policy=LIMITED))
         frames.append(position.steps(0.0).assign(settlement=settlement, policy=MEDIAN))
     return pd.concat(frames, ignore_index=True)

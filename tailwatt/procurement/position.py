@@ -1,4 +1,6 @@
-"""The full position: how far `limited` would depart from the forecast, in each band, if its limit allowed."""
+"""The full positions: how far `limited` would depart from the forecast, in each band, if its limit allowed."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,11 +8,24 @@ from tailwatt.forecast.load_scale import at_share, share_base
 from tailwatt.procurement.scenarios import Scenarios
 from tailwatt.settings.procurement import BiddingSettings
 
-# To depart by a tenth of the forecast, a MWh must be expected to gain a tenth of this many deviations of the
-# real-time price. So risk goes to the hours that pay most for it, and a near tie moves the bid only a little.
-_CAUTION = 0.5
+CAUTIONS = (0.1, 0.4, 1.6)
+"""To depart by a tenth of the forecast, a MWh must be expected to gain a tenth of this many deviations of the
+real-time price. The more cautious positions keep only the hours that pay most for their risk."""
+
+# How much of each sign of a gap between the two markets has come true, by regression on six market-years:
+# the body of the real-time forecast, what its two tails add to its mean, and the last eight weeks' gap.
+_BODY_SHARE, _TAIL_SHARE, _RECENT_SHARE = 0.4, 0.2, 0.25
+# Real-time prices spike upwards, so buying less ahead is the riskier way to depart. In deviations of that price.
+_SPIKE_PREMIUM = 0.03
 _LEAST_DEVIATION_USD_PER_MWH = 1.0
 _RUNGS = np.linspace(0, 1, 7)
+
+
+def discounted(future: Scenarios, recent_gaps: np.ndarray) -> Scenarios:
+    """With each band's real-time prices moved, so that their mean gap from day-ahead is only as much as comes true."""
+    mean, body = future.rt_prices.mean(axis=(2, 3)), future.rt_prices[..., 1:-1].mean(axis=(2, 3))
+    gaps = _BODY_SHARE * (body - future.da_prices) + _TAIL_SHARE * (mean - body) + _RECENT_SHARE * recent_gaps[:, None]
+    return replace(future, rt_prices=future.rt_prices + (future.da_prices + gaps - mean)[..., None, None])
 
 
 def never_rising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -44,10 +59,10 @@ def _marginal_gains(future: Scenarios, orders: np.ndarray, sellback: bool, charg
     return worth - future.da_prices[..., None]
 
 
-def full_position(
+def full_positions(
     future: Scenarios, level_mw: float, sellback: bool, charge: float, settings: BiddingSettings, segments: int
 ) -> np.ndarray:
-    """(hours, bands): orders that never rise with price, and minimise expected cost plus a penalty on departing."""
+    """(cautions, hours, bands): orders that never rise with price, at least cost plus a penalty on departing."""
     median = future.median_load[:, None]
     forecast = np.maximum(median, 0)
     low = at_share(median, max(settings.fixed_share, settings.floor_share), level_mw).clip(0, forecast)
@@ -55,13 +70,15 @@ def full_position(
     orders = np.hstack([low + (forecast - low) * _RUNGS[:-1], forecast + (high - forecast) * _RUNGS])
     deviations = np.maximum(future.rt_prices.std(axis=(2, 3)), _LEAST_DEVIATION_USD_PER_MWH)
     departures = (orders - forecast) / share_base(median, level_mw)
-    gains = _marginal_gains(future, orders, sellback, charge) - _CAUTION * deviations[..., None] * departures[:, None]
-    gains = _pooled(gains.transpose(1, 0, 2), future.band_chances, segments)
-    gains = never_rising(gains, future.band_chances)
-    # Every MW whose gain is positive is bought. Between two orders, the gain is a straight line.
-    before, after = gains[..., :-1], gains[..., 1:]
-    bought = (np.maximum(before, 0) + np.maximum(after, 0)) / np.maximum(np.abs(before) + np.abs(after), 1e-12)
-    return np.minimum.accumulate(low + (bought * np.diff(orders)).sum(axis=2).T, axis=1)
+    worth, positions = _marginal_gains(future, orders, sellback, charge) + _SPIKE_PREMIUM * deviations[..., None], []
+    for caution in CAUTIONS:
+        gains = (worth - caution * deviations[..., None] * departures[:, None]).transpose(1, 0, 2)
+        gains = never_rising(_pooled(gains, future.band_chances, segments), future.band_chances)
+        # Every MW whose gain is positive is bought. Between two orders, the gain is a straight line.
+        before, after = gains[..., :-1], gains[..., 1:]
+        bought = (np.maximum(before, 0) + np.maximum(after, 0)) / np.maximum(np.abs(before) + np.abs(after), 1e-12)
+        positions.append(np.minimum.accumulate(low + (bought * np.diff(orders)).sum(axis=2).T, axis=1))
+    return np.array(positions)
 
 
 def expected_costs(future: Scenarios, orders: np.ndarray, sellback: bool, charge: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import isotonic_regression
+from scipy.optimize import isotonic_regression, linprog
 from scipy.special import ndtri
 
 from tailwatt.days import hours_between
@@ -12,7 +12,7 @@ from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.frames import from_matrix
 from tailwatt.procurement import backtest, position
 from tailwatt.procurement.day_risk import bid_days
-from tailwatt.procurement.limited import Position, clear_steps, limited_steps
+from tailwatt.procurement.limited import Position, clear_steps, limited_steps, shares_within
 from tailwatt.procurement.scenarios import Scenarios
 from tailwatt.procurement.whole_days import PastDays, WholeDays
 from tailwatt.settings.bid_rules import BidRules
@@ -22,6 +22,7 @@ from tailwatt.settings.procurement import BiddingSettings
 seeded = settings(max_examples=20, derandomize=True, deadline=None)
 ZONE, MONTH = "UTC", pd.Timestamp("2023-06-01").date()
 SCORES = ndtri(np.arange(1, 100) / 100)
+SPIKE_PREMIUM = 0.03 * np.linspace(-30, 30, 20).std()
 
 
 def future_with(premiums, median=100.0):
@@ -33,7 +34,7 @@ def future_with(premiums, median=100.0):
 
 
 def full_position(future, segments=10):
-    return position.full_position(future, 100, True, 1.0, BiddingSettings(), segments)[0]
+    return position.full_positions(future, 100, True, 1.0, BiddingSettings(), segments)[1, 0]
 
 
 @seeded
@@ -50,20 +51,20 @@ def test_full_position_is_near_the_convex_optimum(seed):
     premiums = np.random.default_rng(seed).normal(np.linspace(2, -3, 10), 1.5)
     future, orders = future_with(premiums), cp.Variable(10)
     charges = sum(cp.abs(load - orders) for load in future.loads[0, 0]) / 15
-    penalty = position._CAUTION * future.rt_prices[0, 0].std() * cp.square(orders - 100) / 200
-    goal = cp.Minimize(cp.sum(charges + penalty) - premiums @ orders)
+    penalty = position.CAUTIONS[1] * future.rt_prices[0, 0].std() * cp.square(orders - 100) / 200
+    goal = cp.Minimize(cp.sum(charges + penalty) - (premiums + SPIKE_PREMIUM) @ orders)
     cp.Problem(goal, [cp.diff(orders) <= 0, orders >= 80, orders <= 110]).solve()
     assert full_position(future) == pytest.approx(orders.value, abs=0.7)
 
 
 def test_a_near_tie_moves_the_position_only_a_little():
-    below, above = (full_position(future_with(np.full(10, premium))) for premium in (-0.05, 0.05))
+    below, above = (full_position(future_with(np.full(10, premium - SPIKE_PREMIUM))) for premium in (-0.05, 0.05))
     assert (below < 100).all() and (above > 100).all()
     assert (above - below).max() < 1
 
 
 def test_position_keeps_to_the_segments_and_buys_nothing_of_an_export():
-    premiums = np.linspace(2, -2, 10)
+    premiums = np.linspace(1.5, -2, 10) - SPIKE_PREMIUM
     assert len(np.unique(full_position(future_with(premiums)))) == 10
     assert len(np.unique(full_position(future_with(premiums), segments=2))) == 3
     assert not full_position(future_with(premiums, median=-30.0)).any()
@@ -75,13 +76,16 @@ def options_for(hours, full_mw, prices=None):
     columns = {
         "interval_start": hours,
         "prices_usd_per_mwh": from_matrix(np.tile(prices, (len(hours), 1))),
-        "expected_cost_usd": 4000.0,
+        "risk_aversion": 0.0,
         "forecast_bill_usd": 4000.0,
     }
     curves = {"median": np.full(10, 100.0)} | dict.fromkeys(["full_position", "hedged", "risk_neutral"], full_mw)
     return pd.concat(
         pd.DataFrame(columns).assign(
-            settlement=settlement, policy=policy, quantities_mw=from_matrix(np.tile(curve, (len(hours), 1)))
+            settlement=settlement,
+            policy=policy,
+            quantities_mw=from_matrix(np.tile(curve, (len(hours), 1))),
+            expected_cost_usd=4000.0 if policy == "median" else 3940.0,
         )
         for settlement in backtest.SETTLEMENTS
         for policy, curve in curves.items()
@@ -95,13 +99,23 @@ def test_steps_are_on_the_grid_and_buy_what_the_position_buys(seed, share):
     rules = BidRules(price_floor_usd_per_mwh=0, price_cap_usd_per_mwh=50, price_step_usd_per_mwh=5, quantity_step_mw=2)
     options = options_for(hours, -np.sort(-rng.uniform(80, 110, 10)), np.sort(rng.uniform(-20, 80, 10)))
     own = Position.of(options.query("settlement == 'two_settlement'"), rules, ZONE)
-    steps, cleared = own.steps(share), pd.Series(rng.integers(-10, 70, 24), hours, dtype=float)
+    steps, cleared = own.steps(np.array([share])), pd.Series(rng.integers(-10, 70, 24), hours, dtype=float)
     first = steps[steps["interval_start"] == hours[0]]
     prices, quantities = first["price_usd_per_mwh"].to_numpy(), first["quantity_mw"].to_numpy()
     assert prices[-1] == np.inf and quantities[-1] >= 80
     assert set(prices[:-1]) <= set(range(0, 55, 5)) and not (quantities % 2).any()
     assert (np.diff(prices) > 0).all() and (np.diff(quantities) < 0).all()
-    assert clear_steps(steps, cleared).tolist() == own.orders(share, cleared).tolist()
+    assert clear_steps(steps, cleared).tolist() == own.orders(np.array([share]), cleared).tolist()
+
+
+@seeded
+@given(st.integers(0, 10_000))
+def test_mix_of_positions_is_the_linear_programmes_optimum(seed):
+    rng = np.random.default_rng(seed)
+    risks, savings, limit, trust = rng.uniform(1, 10, 3), rng.normal(1, 1, 3), rng.uniform(0, 8), rng.uniform()
+    shares = shares_within(limit, risks, savings, trust)
+    assert shares @ risks <= limit and shares.sum() <= trust
+    assert shares @ savings == pytest.approx(-linprog(-savings, [risks, [1] * 3], [limit, trust]).fun, abs=1e-4)
 
 
 def history(first="2022-06-01", spread=lambda rng, days: rng.normal(-4, 20, days)):
@@ -131,11 +145,11 @@ def plan(past, record_days=0, **limits):
 def test_risk_is_that_of_a_normal_spread_and_the_lower_limit_binds():
     row, steps = plan(history(), daily_limit_usd=4800)
     # 480 MWh short, times the spread's mean and its 2.06 deviations, plus nearly all of the $1 charge.
-    assert row.full_risk_usd == pytest.approx(480 * (-4 + 2.063 * 20 + 0.9), rel=0.15)
+    assert row.position_risks_usd[0] == pytest.approx(480 * (-4 + 2.063 * 20 + 0.9), rel=0.15)
     assert row.limit_usd == 4800
     assert row.risk_usd == pytest.approx(4800, abs=0.1)
     bought = steps.query("policy == 'limited'")["quantity_mw"]
-    assert bought.to_numpy() == pytest.approx(100 - 20 * 4800 / row.full_risk_usd, abs=1e-3)
+    assert bought.to_numpy() == pytest.approx(100 - 20 * 4800 / row.position_risks_usd[0], abs=1e-3)
     assert plan(history(), daily_limit_usd=1e9)[0].limit_usd == 9600
 
 
@@ -147,14 +161,14 @@ def test_a_limit_of_zero_bids_the_forecast():
 
 def test_little_history_stays_near_the_forecast_and_says_so():
     (none, _), (little, _) = plan(history("2023-05-25")), plan(history("2023-04-20"))
-    assert none.position_share == 0 and none.cost_p05_usd < 96_000 < none.cost_p95_usd
-    assert 0 < little.position_share < 0.2
+    assert none.position_shares[0] == 0 and none.cost_p05_usd < 96_000 < none.cost_p95_usd
+    assert 0 < little.position_shares[0] < 0.2
     assert "days of both prices" in little.note
 
 
 def test_a_losing_record_bids_the_forecast():
     row, _ = plan(history(spread=lambda rng, days: rng.normal(4, 2, days)), record_days=31)
-    assert row.position_share == 0
+    assert row.position_shares[0] == 0
     assert "lost money" in row.note
 
 
@@ -164,7 +178,7 @@ def test_realised_risk_shrinks_the_position_only_once_it_is_known():
 
     calm, unknown, known = (plan(past, record_days=31)[0] for past in (history(), storm(1), storm(2)))
     assert unknown.equals(calm)
-    assert known.position_share < 0.8 * plan(storm(2))[0].position_share
+    assert known.position_shares[0] < 0.8 * plan(storm(2))[0].position_shares[0]
     assert "riskier" in known.note
 
 

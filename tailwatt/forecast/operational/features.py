@@ -15,6 +15,7 @@ from tailwatt.forecast.operational.quantities import (
     IS_BOOK,
     OBSERVED,
     OWN_PREFIX,
+    RECENT_GAP,
     SUMMARIES,
     SYSTEM,
     Announced,
@@ -27,7 +28,7 @@ from tailwatt.forecast.operational.supply_curve import recent_price_at
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
 from tailwatt.frames import pack, unpack
 
-_MEMORY_DAYS = 28
+_MEMORY_DAYS, _GAP_DAYS = 28, 56
 _PADDING_DAYS = _MEMORY_DAYS + 8
 
 
@@ -102,6 +103,15 @@ def _recent_load(name: str, values: np.ndarray, grid: _Grid, newest: np.ndarray)
     return columns | {f"{name}_hours_late": _hours_late(values, newest)}
 
 
+def _recent_gap(spreads: np.ndarray, da_prices: np.ndarray, grid: _Grid, newest: np.ndarray) -> np.ndarray:
+    """From whole known days. A spike counts as a rise to four times the price, and a missing hour as no gap."""
+    shares = np.nan_to_num(spreads / np.maximum(da_prices, 10)).clip(-1, 3)
+    shares = (2 * shares + np.roll(shares, 1, axis=1) + np.roll(shares, -1, axis=1)) / 4
+    last_days = (newest + 1) // 24 - 1
+    days = last_days[:, None] - np.arange(_GAP_DAYS)
+    return np.where(days >= 0, shares[days.clip(0), grid.hour[:, None]], 0).mean(axis=1)
+
+
 def _system(followed: pd.DataFrame, delivery: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     """The followed market's own summaries of its load and weather, under their names in a book."""
     theirs = unpack(followed.set_index("interval_start")["features"]) if len(followed) else pd.DataFrame()
@@ -168,7 +178,9 @@ def operational_features(
     if followed is not None:
         columns |= _system(followed, delivery)
     spread = grid.lay_out(hours["rt_usd_per_mwh"] - hours["da_usd_per_mwh"])
-    columns |= _recent("spread", spread, grid, np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh")))
+    newest = np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh"))
+    columns |= _recent("spread", spread, grid, newest)
+    columns[RECENT_GAP] = _recent_gap(spread, grid.lay_out(hours["da_usd_per_mwh"]), grid, newest)
     for name, column in unpack(hours["forecast_inputs"]).items():
         values = believable_forecasts(grid.lay_out(column)) if "load" in name else grid.lay_out(column)
         columns |= _announced(name, values, grid)

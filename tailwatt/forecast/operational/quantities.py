@@ -46,12 +46,15 @@ SUMMARIES = {
 
 SYSTEM = {"system_load": "load", "system_temperature": "temperature"}
 """A book's features also hold these series of the followed market, whose features name them as on the right."""
+RECENT_GAP = "recent_gap"
+"""Real-time less day-ahead, over day-ahead, around the delivery hour's clock hour, in the last eight weeks."""
 IS_BOOK = "is_book"
 OWN_PREFIX = "own_"
 """Marks a book's own `forecast` columns."""
 
 _DECLARED = {
     IS_BOOK,
+    RECENT_GAP,
     *CALENDAR,
     *OUTCOME_COLUMNS.values(),
     *(f"{series}_{summary}" for series in (*OBSERVED, *SYSTEM, "spread") for summary in SUMMARIES),

@@ -45,7 +45,7 @@ BID_OPTIONS = table(
         SETTLEMENT,
         text(
             "policy",
-            "`risk_neutral`, `hedged`, `frontier`, `median`, or the `full_position` that `limited` takes a share of",
+            "`risk_neutral`, `hedged`, `frontier`, `median`, or a `full_position`, of which `limited` takes a mix",
         ),
         RISK_AVERSION,
         INTERVAL_START,
@@ -74,9 +74,9 @@ BID_DAYS = table(
         number("risk_usd", "Expected mean of the worst 5% of cost above `median`"),
         number("expected_saving_usd", "Against `median`"),
         text("note", "Why the bid holds back, if it does"),
-        number("position_share", "For `limited`: the share of the full position that it takes"),
+        numbers("position_shares", "For `limited`: the share that it takes of each full position, the boldest first"),
         number("trusted_share", "For `limited`: the most that its history and recent skill allow"),
-        number("full_risk_usd", "For `limited`: the risk of the full position"),
+        numbers("position_risks_usd", "For `limited`: the risk of each full position"),
         MONTH,
     ],
 )
