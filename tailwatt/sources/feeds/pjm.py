@@ -13,7 +13,8 @@ from tailwatt.sources.feeds.data_miner import START, DataMiner, Row, Window, pri
 from tailwatt.sources.feeds.feed import parsing
 from tailwatt.sources.files import ReadOptions, Table, read_market_table
 from tailwatt.sources.files.locations import canonical_location
-from tailwatt.sources.files.pjm import BID_DEADLINE, EASTERN, issued_in_time
+from tailwatt.sources.files.assemble import issued_in_time
+from tailwatt.sources.files.pjm import BID_DEADLINE, EASTERN
 from tailwatt.sources.pjm_zones import PRELIMINARY_AREAS, RTO, feed_area, find_area, find_zone
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
@@ -193,7 +194,7 @@ def _in_time(rows: list[Row], hour_column: str, issue_column: str, before: time)
         for column in (hour_column, issue_column)
     )
     unreadable = hours.isna() | issues.isna()
-    return rows if (unreadable | issued_in_time(hours, issues, before)).any() else []
+    return rows if (unreadable | issued_in_time(hours, issues, before, EASTERN)).any() else []
 
 
 def _totals(rows: list[Row]) -> list[Row]:

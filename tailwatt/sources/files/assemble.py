@@ -1,6 +1,7 @@
 """The last steps of every layout: leave out what is missing, settle repeats, build the readings."""
 
 from collections.abc import Mapping
+from datetime import time
 
 import pandas as pd
 
@@ -16,11 +17,31 @@ def usable_values(table: Table, series: str, values: pd.Series) -> pd.Series:
     return values.dropna()
 
 
+def issued_in_time(starts: pd.Series, issues: pd.Series, before: time, zone: str) -> pd.Series:
+    """Whether each forecast was issued before that time of the zone's clock on the day before its delivery."""
+    day = starts.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
+    cutoff = day + pd.Timedelta(days=-1, hours=before.hour, minutes=before.minute)
+    return issues.dt.tz_convert(zone).dt.tz_localize(None) < cutoff
+
+
+def last_issues(
+    table: Table, values: pd.Series, starts: pd.Series, issues: pd.Series, before: time, zone: str
+) -> pd.Series:
+    """Each interval's forecast from the last issue before its deadline."""
+    issues = issues[values.index]
+    in_time = issued_in_time(starts[values.index], issues, before, zone)
+    reason = f"issued after the deadline, which is {before:%H:%M} in {zone} on the day before"
+    table.note_left_out(int((~in_time).sum()), "row", reason)
+    last = issues[in_time] == issues[in_time].groupby(starts).transform("max")
+    table.note_left_out(int((~last).sum()), "row", "replaced by a later issue")
+    return values[in_time][last]
+
+
 def assemble(
     table: Table,
     layout: str,
     values: Mapping[str, pd.Series],
-    starts: pd.Series,
+    starts: pd.Series | Mapping[str, pd.Series],
     minutes: int | Mapping[str, pd.Series],
     *,
     location: str = "",
@@ -28,10 +49,13 @@ def assemble(
     version: pd.Series | None = None,
 ) -> Readings:
     """Readings from each series' usable values. Every pandas argument is indexed like the table."""
-    rows = pd.DataFrame({"interval_start": starts, "preliminary": preliminary, "version": version})
+    rows = pd.DataFrame({"preliminary": preliminary, "version": version}, index=table.cells.index)
     parts = [
         rows.loc[present.index].assign(
-            series=series, value=present, minutes=minutes if isinstance(minutes, int) else minutes[series]
+            series=series,
+            value=present,
+            interval_start=starts if isinstance(starts, pd.Series) else starts[series],
+            minutes=minutes if isinstance(minutes, int) else minutes[series],
         )
         for series, present in sorted(values.items())
         if len(present)
@@ -68,7 +92,9 @@ def _settle_repeats(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         when = f"{second['interval_start']:%Y-%m-%d %H:%M} UTC"
         raise table.error(
             f"{second['series']} for {when} is {second['value']:.12g}, "
-            f"but {table.row_name(first['line'])} gives {first['value']:.12g}. Delete the wrong one.",
+            f"but {table.row_name(first['line'])} gives {first['value']:.12g}. "
+            "If they are for different places or forecast issues, name that column with --column location= or "
+            "issued_at=; if the file keeps another clock, give --file-timezone. Otherwise keep only the right row.",
             second["line"],
         )
     return distinct

@@ -15,6 +15,7 @@ from python_calamine import CalamineWorkbook
 
 from tailwatt.errors import TailwattError
 from tailwatt.sources.files import text, unpack
+from tailwatt.sources.files.day_rows import day_slots
 from tailwatt.sources.files.table import Table, as_text, normalise_name
 
 MAX_TITLE_LINES = 100
@@ -68,7 +69,7 @@ def _read_body(table: Table, content: str, start: int, separator: str, header: l
         part = _under(header, replace(table, cells=cells))
         parts.append((narrow(part) if len(content) > text.PIECE_CHARACTERS else part).cells)
         line += body.count("\n")
-    return replace(table, cells=pd.concat(parts))
+    return replace(table, cells=pd.concat(parts), headers=part.headers)
 
 
 def _read_workbook(source: str, data: bytes, is_header: IsHeader) -> list[Table]:
@@ -182,6 +183,8 @@ def _unrecognised(source: str, rows: Sequence[Sequence[str]]) -> Table:
 def _under(header: Sequence[str], table: Table) -> Table:
     """Name the columns, and drop empty rows, empty unnamed columns, repeated headers and a total."""
     names = [normalise_name(name) for name in header]
+    if hours := day_slots(names):  # The repeated hour's column may differ only by a star, or not at all.
+        names = [f"{name}_x" if name in hours and name in names[:at] else name for at, name in enumerate(names)]
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
             raise table.error(f"{count} columns are named {name}. Rename or delete all but one.")
@@ -199,4 +202,5 @@ def _under(header: Sequence[str], table: Table) -> Table:
         table.note_left_out(1, "row", "a summary below the data")
         cells = cells.iloc[:-1]
     cells.columns = pd.Index([names[at] or f"column_{at + 1}" for at in cells.columns])
-    return replace(table, cells=cells)
+    written_as = {name: written.strip() for name, written in zip(names, header, strict=True) if name}
+    return replace(table, cells=cells, headers=written_as)

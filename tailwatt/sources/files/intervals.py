@@ -8,13 +8,17 @@ from tailwatt.sources.files.table import Table
 _ROWS_TO_JUDGE_A_DAY = 12
 
 
-def interval_minutes(table: Table, column: str, starts: pd.Series, zone: str) -> pd.Series:
-    """The length of each interval of one series: a divisor of 60, which may change from day to day."""
+def interval_minutes(table: Table, column: str, starts: pd.Series, zone: str, ends: bool = False) -> pd.Series:
+    """The length of each interval of one series: a divisor of 60, which may change from day to day.
+
+    With `ends`, the times are ends, and a midnight belongs to the day before.
+    """
     clock = starts.dt.tz_convert(zone).dt.tz_localize(None)
     minute = clock.dt.minute.astype("int64")
     if not minute.any():
         return pd.Series(60, index=starts.index)
-    rows = pd.DataFrame({"start": starts, "day": clock.dt.normalize()}).drop_duplicates().sort_values("start")
+    day = (clock - pd.Timedelta(seconds=int(ends))).dt.normalize()
+    rows = pd.DataFrame({"start": starts, "day": day}).drop_duplicates().sort_values("start")
     rows["gap"] = rows["start"].diff() / pd.Timedelta(minutes=1)
     usual = _usual_gaps(rows)
     if usual.empty:
@@ -25,7 +29,7 @@ def interval_minutes(table: Table, column: str, starts: pd.Series, zone: str) ->
         minutes = pd.Series(int(step), index=starts.index)
     else:
         days = usual.reindex(rows["day"].unique()).ffill().bfill()
-        minutes = clock.dt.normalize().map(days).astype("int64")
+        minutes = day.map(days).astype("int64")
     bad = (60 % minutes != 0) | (minute % minutes != 0)
     if bad.any():
         table.refuse(

@@ -8,7 +8,7 @@ from tailwatt.sources.files.table import Table, as_text
 
 MISSING_MARKERS = frozenset(
     {"", "empty", "missing", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "\\n"}
-    | {"-", "--", "–", "—", "$-"}
+    | {"-", "--", "–", "—", "$-", "#div/0!", "#value!", "#ref!", "#num!"}
 )
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
@@ -66,7 +66,7 @@ def _stored_as_number(cells: pd.Series) -> pd.Series:
 def _tidy(written: pd.Series) -> pd.Series:
     """Undo a spreadsheet's formatting: currency signs, brackets for negatives, typographic marks."""
     written = written.str.lower()
-    if not written.str.contains(r"[^0-9a-z.,+-]").any():
+    if not written.str.contains(r"[^0-9a-z.,+-]|[0-9]-$").any():
         return written
     for pattern, replacement in (
         (r'^="(.*)"$|^\'(.*)$', r"\1\2"),
@@ -75,6 +75,7 @@ def _tidy(written: pd.Series) -> pd.Series:
         ("^[−–](.)", r"-\1"),
         (r"^([(+-]?) *\$ *([^$]+)$", r"\1\2"),
         (r" *\$$", ""),
+        (r"^([0-9][0-9.,]*)-$", r"-\1"),
         (r"^\( *([0-9.,][^()]*?) *\)$", r"-\1"),
     ):
         written = written.str.replace(pattern, replacement, regex=True)

@@ -5,7 +5,7 @@ from datetime import time
 
 import pandas as pd
 
-from tailwatt.sources.files.assemble import assemble, usable_values
+from tailwatt.sources.files.assemble import assemble, last_issues, usable_values
 from tailwatt.sources.files.locations import keep_one_location
 from tailwatt.sources.files.numbers import parse_flags, parse_numbers
 from tailwatt.sources.files.options import ReadOptions
@@ -37,13 +37,6 @@ def read(table: Table, options: ReadOptions) -> Readings:
     if column in _PRICES:
         return _read_prices(table, options)
     return read_area(table, table.require("load_area"), options, lambda area: _read_load(area, column, options))
-
-
-def issued_in_time(starts: pd.Series, issues: pd.Series, before: time) -> pd.Series:
-    """Whether each forecast was issued before that Eastern time on the day before its delivery."""
-    day = starts.dt.tz_convert(EASTERN).dt.tz_localize(None).dt.normalize()
-    cutoff = day + pd.Timedelta(days=-1, hours=before.hour, minutes=before.minute)
-    return issues.dt.tz_convert(EASTERN).dt.tz_localize(None) < cutoff
 
 
 def _read_prices(table: Table, options: ReadOptions) -> Readings:
@@ -98,15 +91,10 @@ def _read_load(table: Table, column: str, options: ReadOptions) -> Readings:
 def _read_forecast(table: Table, options: ReadOptions) -> Readings:
     starts = _times(table, _FORECAST_START, options)
     evaluated = _times(table, _EVALUATED, options, exact=False)
-    before = options.issued_before or BID_DEADLINE
-    in_time = issued_in_time(starts, evaluated, before)
-    table.note_left_out(int((~in_time).sum()), "row", f"not issued before {before:%H:%M} Eastern on the day before")
-    values = usable_values(table, LOAD_FORECAST, parse_numbers(table.where(in_time), "forecast_load_mw", options))
-    issued = evaluated[values.index]
-    last = issued == issued.groupby(starts).transform("max")
-    table.note_left_out(int((~last).sum()), "row", "replaced by a later issue")
+    values = usable_values(table, LOAD_FORECAST, parse_numbers(table, "forecast_load_mw", options))
+    values = last_issues(table, values, starts, evaluated, options.issued_before or BID_DEADLINE, EASTERN)
     minutes = _minutes(table, _FORECAST_START, starts)
-    return assemble(table, "PJM load forecast", {LOAD_FORECAST: values[last]}, starts, minutes)
+    return assemble(table, "PJM load forecast", {LOAD_FORECAST: values}, starts, minutes)
 
 
 def _times(table: Table, columns: tuple[str, ...], options: ReadOptions, *, exact: bool = True) -> pd.Series:

@@ -1,54 +1,68 @@
-"""The plain layout, for data from anywhere: `interval_start` and a column for each series."""
+"""The plain layout, for market data from anywhere: a time, and a column for each series."""
 
 import difflib
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import time
 
 import pandas as pd
 
 from tailwatt.days import HOUR
-from tailwatt.sources.files.assemble import assemble, usable_values
+from tailwatt.sources.files import headers, shapes
+from tailwatt.sources.files import names as n
+from tailwatt.sources.files.assemble import assemble, last_issues, usable_values
+from tailwatt.sources.files.doubts import refuse_doubts
+from tailwatt.sources.files.headers import Columns
 from tailwatt.sources.files.intervals import interval_minutes
-from tailwatt.sources.files.locations import keep_one_location, stored_area_name
+from tailwatt.sources.files.locations import Location, choose_location, keep_one_location, stored_area_name
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.pjm import EASTERN
+from tailwatt.sources.files.publishers import MARKET, PRICE
 from tailwatt.sources.files.table import Table, listed
-from tailwatt.sources.files.times import parse_times
-from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, TEMPERATURE, Readings
+from tailwatt.sources.files.times import both_ways, read_clock
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
-_START = "interval_start"
-_LOCATION = "location"
-_SERIES = (LOAD, DA_PRICE, RT_PRICE, TEMPERATURE)
+DEADLINE = time(10)
+_MINUTE = pd.Timedelta(minutes=1)
 
 
 def recognises(columns: Collection[str]) -> bool:
-    return _START in columns
+    return n.START in columns
 
 
 def read(table: Table, options: ReadOptions) -> Readings:
-    columns = _series_columns(table)
-    if DA_PRICE in columns or RT_PRICE in columns:
-        options = replace(options, location_is_for_prices=False)
-    table, location = keep_one_location(table, table.first_of(_LOCATION), "plain", options)
-    starts = parse_times(table, _START, options, options.timezone)
-    numbers = pd.DataFrame({column: parse_numbers(table, column, options) for column in columns})
-    skipped = starts.isna()
-    table.refuse(
-        skipped & numbers.notna().any(axis="columns"),
-        _START,
-        f"does not exist in {options.timezone}: the clock skips it in spring. "
-        "Leave the row blank, or add UTC offsets if the file keeps another clock.",
-    )
-    table.note_left_out(int(skipped.sum()), "blank row", "the clock skips that time in spring")
-    _check_not_daily(table, starts.dropna(), options.timezone)
-    values = {column: usable_values(table, column, numbers[column][~skipped]) for column in columns}
-    # Each series has its own length: hourly day-ahead prices often sit beside 15-minute real-time ones.
-    minutes = {
-        column: interval_minutes(table, _START, starts[present.index], options.timezone)
-        for column, present in values.items()
-    }
-    readings = assemble(table, "plain table", values, starts, minutes, location=location)
+    table, found = headers.resolve(table, options)
+    refuse_doubts(table, found)
+    if found.is_meters:
+        raise table.error("these are meter readings. Import them as a file of their own.")
+    headers.report(table, found, options)
+    _note_unknown(table, found)
+    table, found = shapes.as_rows(table, found)
+    if len(found.many) > 1:
+        raise table.error(f"* stands for {listed(found.many, 8)}. Give --column one of them, or kwh=* for meters.")
+    table, location = _keep_one_place(table, found, options)
+    numbers = _numbers(table, found, options)
+    issues = _issue_times(table, found, options)
+    filled = pd.DataFrame(numbers, table.cells.index).notna().any(axis="columns")
+    groups = pd.Series(0, table.cells.index) if issues is None else issues
+    times = shapes.row_times(table, found, options, filled, groups)
+    column, ends = found.names[found.time or n.START], shapes.gives_ends(found)
+    _check_not_daily(table, column, times.dropna(), options.clock)
+    values, starts, minutes = {}, {}, {}
+    for name, written in numbers.items():
+        quantity = n.quantity(name)
+        present = usable_values(table, quantity.series, written[times.notna()])
+        # Each series has its own length: hourly day-ahead prices often sit beside 15-minute real-time ones.
+        length = interval_minutes(table, column, times[present.index], options.timezone, ends)
+        start = times[present.index] - pd.to_timedelta(length, unit="min") if ends else times[present.index]
+        if issues is not None and "forecast" in name:
+            present = last_issues(table, present, start, issues, options.issued_before or DEADLINE, options.timezone)
+        present = _without_clashes(table, found, present, start[present.index], options.clock)
+        scale = quantity.scale * 60 / length[present.index] if quantity.is_energy else quantity.scale
+        values[quantity.series] = (present + quantity.shift) * scale
+        starts[quantity.series], minutes[quantity.series] = start, length
+    readings = assemble(table, found.publisher.name, values, starts, minutes, location=location)
     # On another clock, or as a bare number, the name is unlikely to mean a PJM zone.
     if options.timezone == EASTERN and not location.isdecimal():
         loads = readings.frame["series"].isin((LOAD, LOAD_FORECAST))
@@ -56,31 +70,92 @@ def read(table: Table, options: ReadOptions) -> Readings:
     return readings
 
 
-def _series_columns(table: Table) -> list[str]:
-    columns = [name for name in table.cells if name in _SERIES or "forecast" in name]
-    if not columns:
-        raise table.error(
-            f"expected at least one of {listed(_SERIES)} or a column with 'forecast' in its name; "
-            f"found {listed(table.cells.columns)}. Rename the columns."
-        )
-    unknown = [name for name in table.cells if name not in (*columns, _START, _LOCATION)]
-    absent = [name for name in _SERIES if name not in columns]
+def _note_unknown(table: Table, found: Columns) -> None:
+    absent = [name for name, quantity in n.QUANTITIES.items() if name == quantity.series and name not in found.names]
     described = [
         f"{name} (meant as {near[0]}?)" if (near := difflib.get_close_matches(name, absent, 1, 0.7)) else name
-        for name in unknown
+        for name in found.unread(table.cells.columns)
     ]
-    table.note_left_out(len(unknown), "unknown column", listed(described))
-    return columns
+    table.note_left_out(len(described), "unknown column", listed(described))
 
 
-def _check_not_daily(table: Table, starts: pd.Series, zone: str) -> None:
-    distinct = starts.drop_duplicates()
+def _keep_one_place(table: Table, found: Columns, options: ReadOptions) -> tuple[Table, str]:
+    if {DA_PRICE, RT_PRICE, PRICE} & found.names.keys():
+        options = replace(options, location_is_for_prices=False)
+    options = replace(options, load_location=options.load_location or found.publisher.total)
+    areas = {area: column for column, area in found.publisher.areas.items() if column in table.cells}
+    if not areas or LOAD not in found.names:
+        return keep_one_location(table, found.names.get(n.LOCATION), "plain", options)
+    if any(name == LOAD for name, _ in found.pairs):
+        return table, found.publisher.areas.get(found.names[LOAD], "")
+    area = choose_location(table, [Location(name) for name in areas], "load", options).name
+    found.names[LOAD] = areas[area]
+    return table, area
+
+
+def _numbers(table: Table, found: Columns, options: ReadOptions) -> dict[str, pd.Series]:
+    columns = {name: found.many[0] if found.names[name] == headers.MANY else found.names[name] for name in found.values}
+    numbers = {name: parse_numbers(table, column, options) for name, column in columns.items()}
+    if PRICE in numbers:
+        market = table.text(found.names[MARKET]).str.upper()
+        table.refuse(~market.str.match("DAY_AHEAD|REAL_TIME"), found.names[MARKET], "is neither DAY_AHEAD nor REAL_TIME. Delete its rows.")
+        prices, ahead = numbers.pop(PRICE), market.str.match("DAY_AHEAD")
+        numbers |= {name: prices[rows] for name, rows in ((DA_PRICE, ahead), (RT_PRICE, ~ahead)) if rows.any()}
+    return numbers
+
+
+def _issue_times(table: Table, found: Columns, options: ReadOptions) -> pd.Series | None:
+    """When each row was issued. At a clock change the later reading is taken, so that doubt makes an issue late."""
+    if n.ISSUED not in found.names or not any("forecast" in name for name in found.values):
+        return None
+    column = found.names[n.ISSUED]
+    clock, offsets = read_clock(table, column, options, whole_minutes=False)
+    timeless = ~table.text(column).str.contains("[:.]") & clock.eq(clock.dt.normalize())
+    if timeless.all() and offsets.isna().all():
+        table.refuse(timeless, column, "has no time of day, so it may be after the deadline. Add the time of issue.")
+    zone = shapes.zone_of(table, found, column, options)
+    local = both_ways(clock, zone)[1].fillna(both_ways(clock + HOUR, zone)[1])
+    return (clock - pd.to_timedelta(offsets, unit="s")).dt.tz_localize("UTC").fillna(local)
+
+
+def _without_clashes(table: Table, found: Columns, values: pd.Series, starts: pd.Series, zone: str) -> pd.Series:
+    """Leave out an autumn hour that has several values. Refuse other clashes here if the table shows their cause."""
+    if starts.is_unique:
+        return values
+    rows = pd.DataFrame({"start": starts, "value": values}).drop_duplicates()
+    rows = rows[rows.duplicated("start", keep=False)].sort_values("start", kind="stable")
+    clock = rows["start"].dt.tz_convert(zone).dt.tz_localize(None)
+    early, late = both_ways(clock, zone)
+    if (early < late).all():
+        table.note_left_out(rows["start"].nunique(), "interval", "it has several values as the clocks go back")
+        return values[~starts.isin(rows["start"])]
+    first, second = rows.index[:2]
+    column = found.names[found.time or n.START]
+    place = f"{table.row_name(first)} is for the same time, with another value"
+    early, late = both_ways(clock - _MINUTE, zone)
+    if not shapes.gives_ends(found) and (early < late).all():
+        remedy = f"Only ends repeat at this hour of the clock change: give --column 'interval_end={table.written(column)}'."
+        raise table.error(f"{place}. {remedy}", second)
+    for other in found.unread(table.cells.columns):
+        cells = table.text(other)
+        if cells[first] != cells[second] and not pd.DataFrame({"start": starts, "other": cells[starts.index]}).duplicated().any():
+            header = table.written(other)
+            raise table.error(
+                f"{place} and another {header}. If that is a place, give --column 'location={header}' and --location; "
+                f"if it is when a forecast was issued, give --column 'issued_at={header}'.",
+                second,
+            )
+    return values
+
+
+def _check_not_daily(table: Table, column: str, times: pd.Series, zone: str) -> None:
+    distinct = times.drop_duplicates()
     clock = distinct.dt.tz_convert(zone).dt.tz_localize(None)
-    if len(distinct) > 2 and any(times.dt.normalize().eq(times).all() for times in (clock, distinct)):
+    if len(distinct) > 2 and any(each.dt.normalize().eq(each).all() for each in (clock, distinct)):
         raise table.error(
-            f"every {_START} is a midnight, so the rows are daily or have lost their times. "
+            f"every {column} is a midnight, so the rows are daily or have lost their times. "
             "Export intervals of an hour or less, with the time of day.",
-            starts.index[0],
+            times.index[0],
         )
     if len(distinct) > 2 and distinct.sort_values().diff().min() > HOUR:
         table.notes.append("All rows are over an hour apart; each is read as lasting an hour at most.")

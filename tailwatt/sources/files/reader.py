@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from tailwatt.errors import TailwattError
-from tailwatt.sources.files import eia930, eia_caiso, grid, json_rows, oasis, oasis_xml, pjm, plain, unpack, xml_records
+from tailwatt.sources.files import eia930, eia_caiso, grid, headers, json_rows, oasis, oasis_xml, pjm, plain, unpack, xml_records
 from tailwatt.sources.files.combine import combine
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
@@ -33,12 +34,15 @@ def read_market_file(path: Path, options: ReadOptions) -> Readings:
 def read_market_bytes(name: str, data: bytes, options: ReadOptions) -> Readings:
     """Read a file's content, such as a download's, calling it `name` in messages."""
     with _within_memory(name):
-        tables = [table for member in unpack.members(name, data) for table in _tables(*member, options)]
-        known = [table for table in tables if _layout(table.cells.columns)]
+        for is_header in (_is_known, headers.is_likely):
+            accepts = partial(is_header, options=options)
+            tables = [table for member in unpack.members(name, data) for table in _tables(*member, accepts, options)]
+            if known := [table for table in tables if accepts(table.cells.columns)]:
+                break
         filled = [table for table in known if len(table.cells)]
         if not filled:
             return read_market_table(known[0] if known else max(tables, key=lambda t: t.cells.shape[1]), options)
-        unread = [table.source for table in tables if not (len(table.cells) and _layout(table.cells.columns))]
+        unread = [table.source for table in tables if not any(table is other for other in filled)]
         notes = [f"Left out {counted(len(unread), 'part')} with no known data: {listed(unread, 8)}."] if unread else []
         return combine(name, [read_market_table(table, options) for table in _joined(name, filled)], notes)
 
@@ -46,11 +50,17 @@ def read_market_bytes(name: str, data: bytes, options: ReadOptions) -> Readings:
 def read_market_table(table: Table, options: ReadOptions) -> Readings:
     """Read a table in any known layout, whether it came from a file or from a service's reply."""
     layout = _layout(table.cells.columns)
+    if layout not in (None, plain) and options.columns:
+        table.notes.append("The file is in its publisher's own layout, so --column was not used.")
+    columns = table.cells.columns
+    if layout is None and (headers.is_clear(columns, options) or headers.is_likely(columns, options)):
+        layout = plain
     if layout is None:
         raise table.error(
             f"not a known layout (columns found: {listed(table.cells.columns, 12) or 'none'}). "
             "Expected a PJM Data Miner export, a CAISO OASIS report, EIA-930 demand, CAISO prices from the EIA, "
-            "or a plain table with interval_start and a column such as load_mw."
+            "or a plain table with interval_start and a column such as load_mw. "
+            "Name other headers with --column, as in --column interval_start=HEADER --column load_mw=HEADER."
         )
     if table.cells.empty:
         raise table.error("the file has a header but no rows. Export it again for dates that have data.")
@@ -65,14 +75,18 @@ def _within_memory(name: str) -> Iterator[None]:
         raise TailwattError(f"{name}: too large for this machine's memory. Split it by year.") from None
 
 
-def _tables(source: str, data: bytes | None, options: ReadOptions) -> list[Table]:
+def _tables(source: str, data: bytes | None, is_header: grid.IsHeader, options: ReadOptions) -> list[Table]:
     if data is None:
         return [Table.from_records(source, [])]
     if xml_records.is_xml(data):
         return [oasis_xml.read_report(source, data, options.encoding)]
     if json_rows.is_json(data):
         return [json_rows.read_rows(source, data, options.encoding)]
-    return grid.read_tables(source, data, lambda columns: _layout(columns) is not None, options.encoding, _narrow)
+    return grid.read_tables(source, data, is_header, options.encoding, _narrow)
+
+
+def _is_known(columns: Collection[str], options: ReadOptions) -> bool:
+    return _layout(columns) is not None or headers.is_clear(columns, options)
 
 
 def _layout(columns: Collection[str]) -> Layout | None:
@@ -92,5 +106,5 @@ def _joined(source: str, tables: list[Table]) -> list[Table]:
     for position, table in enumerate(tables):
         layout = _layout(table.cells.columns)
         shape = (frozenset(_narrow(Table(source, table.cells.head(0))).cells), table.separator, table.title)
-        groups.setdefault(position if layout is plain else shape, []).append(table)
+        groups.setdefault(position if layout in (plain, None) else shape, []).append(table)
     return [Table.joined(source, group) for group in groups.values()]

@@ -58,6 +58,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     parts: tuple[tuple[str, str], ...] = ()
     """The source and row word of each table that was joined to make this one."""
+    headers: Mapping[str, str] = field(default_factory=dict)
+    """Each column's header as the file writes it."""
+    per_row: int = 1
+    """The index's steps to a row of the source, where each was unfolded into many."""
 
     @classmethod
     def joined(cls, source: str, tables: Sequence["Table"]) -> "Table":
@@ -90,6 +94,9 @@ class Table:
             "Export the data again with that column."
         )
 
+    def written(self, column: str) -> str:
+        return self.headers.get(column, column)
+
     def text(self, column: str) -> pd.Series:
         return as_text(self.cells[column])
 
@@ -102,6 +109,7 @@ class Table:
 
     def row_name(self, line: Any) -> str:
         """`line 4`, after its file or sheet if the table was joined."""
+        line //= self.per_row
         if not self.parts:
             return f"{self.row_word} {line}"
         source, row_word = self.parts[line // _PART_STRIDE]

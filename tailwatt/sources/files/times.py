@@ -33,7 +33,19 @@ def parse_times(
     A time that the clock skips in spring comes back as NaT. `usual_order` is the publisher's order of
     day and month, for dates spelled the publisher's way whose order the data does not settle.
     """
-    written = table.text(column).str.lower()
+    clock, offsets = read_clock(table, column, options, usual_order=usual_order, whole_minutes=whole_minutes)
+    times = (clock - pd.to_timedelta(offsets.fillna(0), unit="s")).dt.tz_localize("UTC").dt.as_unit("us")
+    if (local := offsets.isna()).any():
+        times[local] = localise(table, column, clock[local], zone)
+    return times
+
+
+def read_clock(
+    table: Table, column: str, options: ReadOptions, *, usual_order: str | None = None, whole_minutes: bool = True
+) -> tuple[pd.Series, pd.Series]:
+    """A column's times as the clock showed them, and their offsets from UTC in seconds (NaN if absent)."""
+    spelling = pd.factorize(table.text(column))[0]
+    written = table.text(column).drop_duplicates().str.lower()
     if written.str.contains("[\u00a0\u202f]|  ").any():
         written = written.str.replace("[\u00a0\u202f ]+", " ", regex=True)
     table.refuse(written.eq(""), column, "is blank. Fill in the time, or delete the row.")
@@ -56,10 +68,8 @@ def parse_times(
     seconds = seconds.round()
     if whole_minutes:
         table.refuse(seconds % 60 != 0, column, "is not on a whole minute. Give the interval's exact start.")
-    times = _from_seconds(seconds - offsets.fillna(0)).dt.tz_localize("UTC")
-    if (local := offsets.isna()).any():
-        times[local] = localise(table, column, _from_seconds(seconds[local]), zone)
-    return times
+    rows = table.cells.index
+    return _from_seconds(seconds).iloc[spelling].set_axis(rows), offsets.iloc[spelling].set_axis(rows)
 
 
 def _from_seconds(seconds: pd.Series) -> pd.Series:
@@ -138,7 +148,8 @@ def _date_order(
 
 
 def _breaks(seconds: pd.Series) -> int:
-    return int((np.diff(np.unique(seconds.dropna())) > 3600).sum())
+    distinct = np.unique(seconds.dropna())
+    return int((np.diff(distinct) > (3600 if (distinct % _DAY).any() else _DAY)).sum())
 
 
 def _runs_on_better(other: pd.Series, seconds: pd.Series) -> bool:
@@ -161,11 +172,18 @@ def _check_not_half_converted(table: Table, column: str, written: pd.Series, sec
         )
 
 
-def localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Series:
+def both_ways(clock: pd.Series, zone: str) -> tuple[pd.Series, pd.Series]:
+    """Clock times in UTC, as the first and as the second of a repeated hour. Skipped times are NaT."""
     early, late = (
         clock.dt.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT").dt.tz_convert("UTC")
         for summer in (True, False)
     )
+    return early, late
+
+
+def localise(table: Table, column: str, clock: pd.Series, zone: str, lenient: bool = False) -> pd.Series:
+    """Clock times in UTC. Row order places the autumn hour; failing that it is refused, or NaT if `lenient`."""
+    early, late = both_ways(clock, zone)
     repeated = early.notna() & (early != late)
     if not repeated.any():
         return early
@@ -174,6 +192,9 @@ def localise(table: Table, column: str, clock: pd.Series, zone: str) -> pd.Serie
     stamps = clock[repeated].iloc[:: 1 if forward >= backward else -1]
     copies = stamps.groupby(stamps).transform("size")
     if min(forward, backward) > 4 * stamps.dt.date.nunique() + 0.1 * len(clock):
+        if lenient and (copies > 1).any():
+            table.note_left_out(len(stamps), "row", f"the time happens twice in {zone}, and the rows are in no order")
+            return early.mask(repeated)
         table.refuse(
             copies > 1,
             column,
