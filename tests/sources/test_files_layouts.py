@@ -153,9 +153,10 @@ def test_spring_day_with_a_blank_row_has_23_hours(read):
     assert readings.frame["interval_start"].tolist() == list(pd.date_range("2025-03-09 05:00Z", periods=23, freq="h"))
 
 
-def test_value_in_the_skipped_spring_hour_is_refused(read):
-    with pytest.raises(TailwattError, match=r"line 3.*does not exist in America/New_York"):
-        read(PLAIN, "2025-03-09 01:00,5", "2025-03-09 02:00,5")
+def test_value_in_the_skipped_spring_hour_is_left_out(read):
+    readings = read(PLAIN, "2025-03-09 01:00,5", "2025-03-09 02:00,6")
+    assert values(readings) == [5]
+    assert "does not exist in America/New_York" in readings.notes[0] and "--file-timezone" in readings.notes[0]
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -167,10 +168,11 @@ def test_autumn_hour_is_told_apart_by_order_despite_a_gap(read, step):
     assert values(readings) == list(range(1, 9))
 
 
-def test_shuffled_autumn_day_without_offsets_is_refused(read):
+def test_shuffled_autumn_day_without_offsets_loses_only_its_repeated_hour(read):
     hours = [*(7 * n % 24 for n in range(24)), 1]
-    with pytest.raises(TailwattError, match="happens twice"):
-        read(PLAIN, *(f"2025-11-02 {hour:02}:00,{n + 1}" for n, hour in enumerate(hours)))
+    readings = read(PLAIN, *(f"2025-11-02 {hour:02}:00,{hour}" for hour in hours))
+    assert values(readings) == [0, *range(2, 24)]
+    assert "happens twice" in readings.notes[0]
 
 
 def test_missing_values_are_counted_not_stored(read):
@@ -189,9 +191,9 @@ def test_solar_load_keeps_its_hours_at_and_below_zero(read, column):
 
 
 def test_forecast_columns_are_kept_and_unknown_ones_noted(read):
-    readings = read("Wind Forecast (MW),Interval Start,load_mwh", "0,2025-01-15 00:00,9", location="NP15")
+    readings = read("Wind Forecast (MW),Interval Start,laod_mw", "0,2025-01-15 00:00,9", location="NP15")
     assert readings.frame["series"].tolist() == ["wind_forecast_mw"]
-    assert readings.notes == ("Left out 1 unknown column: load_mwh (meant as load_mw?).",)
+    assert readings.notes == ("Left out 1 unknown column: laod_mw (meant as load_mw?).",)
 
 
 def test_exact_repeat_counts_once_and_a_conflict_names_both_lines(read):

@@ -88,7 +88,7 @@ BROKEN = {
     "html": ("<!DOCTYPE html><html><body>Sign in</body></html>", "HTML"),
     "junk": (bytes(range(256)), "binary"),
     "unknown": ("when,how_much\n1,2\n", "not a known layout.*when, how_much"),
-    "no series": ("interval_start,demand\n2025-01-15 13:00,2\n", "load_mw.*found interval_start, demand"),
+    "no series": ("interval_start,remark\n2025-01-15 13:00,dry\n", "load_mw.*found interval_start, remark"),
     "column twice": ("interval_start,load_mw,Load MW\n2025-01-15 13:00,1,2\n", "2 columns are named load_mw"),
     "cut row": (CSV + "2025-01-15 1", "line 4: expected 2 cells, found 1"),
     "cut number": (prices(*(f"2025-01-15 0{hour}:00;900" for hour in range(5)))[:-3], "line 6.*cut short"),

@@ -75,10 +75,14 @@ def test_bad_readings(read):
         (pd.concat([rows, stray]), "overlaps"),
         (meter("a", 1440, hours=240), "a day or longer"),
         (rows.assign(meter_id=["a"] * 71 + [""]), "is blank"),
-        (rows.assign(interval_start=pd.date_range("2024-03-09", periods=72, freq="h")), "skips it in spring"),
     ):
         with pytest.raises(TailwattError, match=message):
             read(bad)
+
+
+def test_reading_in_the_skipped_spring_hour_is_left_out(read):
+    found, notes = read(meter("a", 60).assign(interval_start=pd.date_range("2024-03-09", periods=72, freq="h")))
+    assert len(found) == 71 and "skips it in spring" in notes
 
 
 def test_no_id(read):

@@ -12,8 +12,8 @@ from tailwatt.sources.feed_limits import FIRST_PJM_ISSUE
 from tailwatt.sources.feeds.data_miner import START, DataMiner, Row, Window, price_windows
 from tailwatt.sources.feeds.feed import parsing
 from tailwatt.sources.files import ReadOptions, Table, read_market_table
-from tailwatt.sources.files.locations import canonical_location
 from tailwatt.sources.files.assemble import issued_in_time
+from tailwatt.sources.files.locations import canonical_location
 from tailwatt.sources.files.pjm import BID_DEADLINE, EASTERN
 from tailwatt.sources.pjm_zones import PRELIMINARY_AREAS, RTO, feed_area, find_area, find_zone
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings

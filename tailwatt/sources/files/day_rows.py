@@ -39,7 +39,9 @@ def unfold(table: Table, columns: list[str]) -> tuple[Table, str]:
 
 def _labels(table: Table, slots: list[re.Match[str]]) -> tuple[str, list[str]]:
     """A day that opens at 0 is labelled by starts, and one that closes at 24 by ends."""
-    hours = [int(slot["hour"]) % 12 + 12 * (slot["half"] == "pm") if slot["half"] else int(slot["hour"]) for slot in slots]
+    hours = [
+        int(slot["hour"]) % 12 + 12 * (slot["half"] == "pm") if slot["half"] else int(slot["hour"]) for slot in slots
+    ]
     minutes = [60 * hour + int(slot["minute"] or 0) for hour, slot in zip(hours, slots, strict=True)]
     if sorted(minutes) in (list(range(60, 49 * 60, 60)), list(range(60, 97 * 60, 60))):
         minutes = [minute * 24 // len(slots) for minute in minutes]

@@ -61,7 +61,8 @@ def _time_doubt(table: Table, found: Columns, rest: list[str]) -> Doubt:
     elif n.DATE not in found.names and len(candidates) > 1 and not table.text(candidates[0]).str.contains(":").any():
         pairs, header = [(n.DATE, header)], table.written(candidates[1])
     answers = [
-        (f"the times are {edge}", [*pairs, (name, header)]) for edge, name in zip(("starts", "ends"), names, strict=True)
+        (f"the times are {edge}", [*pairs, (name, header)])
+        for edge, name in zip(("starts", "ends"), names, strict=True)
     ]
     if names[0] == n.HOUR_BEGINNING and table.text(candidates[0]).eq("24").any():
         answers = answers[1:]

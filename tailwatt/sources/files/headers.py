@@ -99,6 +99,9 @@ def identify(columns: Collection[str], options: ReadOptions, units: Mapping[str,
         rest = [column for column in rest if column not in _BARE_UNITS or found.names.get(n.START) != n.START]
     for name, synonyms in n.PATTERNS.items():
         _take(found, name, [c for c in rest if synonyms.fullmatch(c) or synonyms.fullmatch(f"{c}_{units.get(c)}")])
+    told = {normalise_name(name) for name, _ in found.pairs}.intersection(found.values)
+    if (told or set(found.values)) - set(n.ENERGY) and (told or found.names.get(n.KWH) != n.KWH):
+        found.names = {name: column for name, column in found.names.items() if name not in n.ENERGY}
     if not found.many and (spread or not found.values):
         _find_many(found, found.unread(columns), spread, units)
     return found

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE
 
-START, END, DATE, HOUR_ENDING, HOUR_BEGINNING = "interval_start", "interval_end", "date", "hour_ending", "hour_beginning"
+START, END, DATE, HOUR_ENDING, HOUR_BEGINNING = (
+    "interval_start",
+    "interval_end",
+    "date",
+    "hour_ending",
+    "hour_beginning",
+)
 REPEATED, ZONE, ISSUED, LOCATION, METER = "repeated_hour", "timezone", "issued_at", "location", "meter_id"
 KWH, EXPORT, NET = "kwh", "export_kwh", "net_kwh"
 TIMES = (START, END, HOUR_ENDING, HOUR_BEGINNING)
@@ -42,7 +48,7 @@ QUANTITIES = {
     NET: Quantity(NET, _FLOW.format("net|interval"), "kwh"),
 }
 
-_EDGE = "((interval|period|date_?time|timestamp|time|timestamp_hour|timestamp_interval)_)?({})(_(date_?)?time)?(_utc|_gmt|_local)?"
+_EDGE = "((interval|period|(date_?)?time|timestamp(_hour)?)_)?({})(_(date_?)?time)?(_utc|_gmt|_local)?"
 HEADERS = {
     START: _EDGE.format("start|starting|begin|beginning"),
     END: _EDGE.format("end|ending"),

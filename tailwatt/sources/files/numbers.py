@@ -23,6 +23,8 @@ _GRAMMAR = {
 def parse_numbers(table: Table, column: str, options: ReadOptions) -> pd.Series:
     """A column as finite floats, with NaN for a missing marker. Any other text is an error."""
     cells = table.cells[column]
+    if cells.dtype == "str" and options.decimal != "," and _plainly_written(cells):
+        return cells.mask(cells.eq("")).astype("float64[pyarrow]").astype("float64")
     stored = _stored_as_number(cells)
     values = cells[stored].astype("float64").reindex(cells.index)
     written = _tidy(as_text(cells[~stored]))
@@ -41,6 +43,12 @@ def parse_flags(table: Table, column: str) -> pd.Series:
     flags = table.text(column).str.lower().map(_FLAGS)
     table.refuse(flags.isna(), column, "is neither True nor False. Correct it, or download the file again.")
     return flags.astype(bool)
+
+
+def _plainly_written(cells: pd.Series) -> bool:
+    """Whether all are bare numbers, and an early one shows that its point is a decimal mark."""
+    proven = cells.iloc[:200].str.fullmatch(r"-?(0\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))").any()
+    return bool(proven and cells.str.fullmatch(r"(-?[0-9]{1,20}(\.[0-9]+)?)?").all())
 
 
 def _check_grammar(table: Table, column: str, written: pd.Series, decimal: str) -> None:

@@ -37,6 +37,7 @@ def read(table: Table, options: ReadOptions) -> Readings:
     if found.is_meters:
         raise table.error("these are meter readings. Import them as a file of their own.")
     headers.report(table, found, options)
+    found.names.pop(n.METER, None)
     _note_unknown(table, found)
     table, found = shapes.as_rows(table, found)
     if len(found.many) > 1:
@@ -98,7 +99,11 @@ def _numbers(table: Table, found: Columns, options: ReadOptions) -> dict[str, pd
     numbers = {name: parse_numbers(table, column, options) for name, column in columns.items()}
     if PRICE in numbers:
         market = table.text(found.names[MARKET]).str.upper()
-        table.refuse(~market.str.match("DAY_AHEAD|REAL_TIME"), found.names[MARKET], "is neither DAY_AHEAD nor REAL_TIME. Delete its rows.")
+        table.refuse(
+            ~market.str.match("DAY_AHEAD|REAL_TIME"),
+            found.names[MARKET],
+            "is neither DAY_AHEAD nor REAL_TIME. Delete its rows.",
+        )
         prices, ahead = numbers.pop(PRICE), market.str.match("DAY_AHEAD")
         numbers |= {name: prices[rows] for name, rows in ((DA_PRICE, ahead), (RT_PRICE, ~ahead)) if rows.any()}
     return numbers
@@ -134,11 +139,16 @@ def _without_clashes(table: Table, found: Columns, values: pd.Series, starts: pd
     place = f"{table.row_name(first)} is for the same time, with another value"
     early, late = both_ways(clock - _MINUTE, zone)
     if not shapes.gives_ends(found) and (early < late).all():
-        remedy = f"Only ends repeat at this hour of the clock change: give --column 'interval_end={table.written(column)}'."
+        remedy = (
+            f"Only ends repeat at this hour of the clock change: give --column 'interval_end={table.written(column)}'."
+        )
         raise table.error(f"{place}. {remedy}", second)
     for other in found.unread(table.cells.columns):
         cells = table.text(other)
-        if cells[first] != cells[second] and not pd.DataFrame({"start": starts, "other": cells[starts.index]}).duplicated().any():
+        if (
+            cells[first] != cells[second]
+            and not pd.DataFrame({"start": starts, "other": cells[starts.index]}).duplicated().any()
+        ):
             header = table.written(other)
             raise table.error(
                 f"{place} and another {header}. If that is a place, give --column 'location={header}' and --location; "

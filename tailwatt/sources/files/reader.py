@@ -7,7 +7,19 @@ from pathlib import Path
 from typing import Protocol
 
 from tailwatt.errors import TailwattError
-from tailwatt.sources.files import eia930, eia_caiso, grid, headers, json_rows, oasis, oasis_xml, pjm, plain, unpack, xml_records
+from tailwatt.sources.files import (
+    eia930,
+    eia_caiso,
+    grid,
+    headers,
+    json_rows,
+    oasis,
+    oasis_xml,
+    pjm,
+    plain,
+    unpack,
+    xml_records,
+)
 from tailwatt.sources.files.combine import combine
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed

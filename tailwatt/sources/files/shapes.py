@@ -13,7 +13,7 @@ from tailwatt.sources.files.headers import Columns
 from tailwatt.sources.files.numbers import parse_flags
 from tailwatt.sources.files.options import ReadOptions, named_clock
 from tailwatt.sources.files.spellings import clock_seconds, day_number
-from tailwatt.sources.files.table import Table
+from tailwatt.sources.files.table import Table, counted
 from tailwatt.sources.files.times import both_ways, localise, read_clock
 
 _SECOND, _DAY = pd.Timedelta(seconds=1), pd.Timedelta(days=1)
@@ -75,13 +75,21 @@ def _from_date_and_hour(
     hours = labels.map(known).astype("float64") / 3600
     table.refuse(hours.isna(), column, "is not an hour of the day. Write it like 13 or 13:00, or delete the row.")
     if found.time == n.HOUR_ENDING:
-        table.refuse(labels.isin(("0", "00")), column, "ends no hour: they run from 1 to 24. Try --column hour_beginning=.")
+        table.refuse(
+            labels.isin(("0", "00")), column, "ends no hour: they run from 1 to 24. Try --column hour_beginning=."
+        )
     elif not gives_ends(found):
         table.refuse(hours >= 24, column, "starts no interval of the day. If the times are ends, say so with --column.")
-    repeats = rows["again"] | (hours == 25) | rows.assign(date=table.cells[date], hour=hours).duplicated(["group", "date", "hour"])
+    repeats = (
+        rows["again"]
+        | (hours == 25)
+        | rows.assign(date=table.cells[date], hour=hours).duplicated(["group", "date", "hour"])
+    )
     options = _order_by_clock_change(table.text(date)[repeats], zone, options)
     days, _ = read_clock(table, date, options, usual_order=found.publisher.date_order)
-    table.refuse(days != days.dt.normalize(), date, "has a time of day. Name it with --column interval_start= or interval_end=.")
+    table.refuse(
+        days != days.dt.normalize(), date, "has a time of day. Name it with --column interval_start= or interval_end=."
+    )
     if gives_ends(found):  # A midnight beside its own date's last hour closes that date.
         closes = [(days.shift(step) == days) & (hours.shift(step) >= 23) for step in (1, -1)]
         hours = hours.mask((hours == 0) & (closes[0] | closes[1]), 24)
@@ -92,8 +100,8 @@ def _from_date_and_hour(
         column,
         f"marks a repeated hour, but {zone} has none that day. Correct it, or give --file-timezone.",
     )
-    counted = _counted_from_midnight(table, rows.assign(day=days, hour=hours, length=length)) & gives_ends(found)
-    times = (midnight + pd.to_timedelta((hours * 3600).round(), unit="s")).where(counted).dt.as_unit("us")
+    straight = _counted_from_midnight(table, rows.assign(day=days, hour=hours, length=length)) & gives_ends(found)
+    times = (midnight + pd.to_timedelta((hours * 3600).round(), unit="s")).where(straight).dt.as_unit("us")
     for day in days[hours == 25].unique():
         early, late = both_ways(pd.Series(pd.date_range(day, periods=24, freq="h")), zone)
         extra = (hours == 25) & (days == day)
@@ -102,7 +110,9 @@ def _from_date_and_hour(
 
 
 def _midnights(days: pd.Series, zone: str) -> pd.Series:
-    return days.dt.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward").dt.tz_convert("UTC")
+    return days.dt.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward").dt.tz_convert(
+        "UTC"
+    )
 
 
 def _order_by_clock_change(dates: pd.Series, zone: str, options: ReadOptions) -> ReadOptions:
@@ -136,6 +146,13 @@ def _counted_from_midnight(table: Table, rows: pd.DataFrame) -> pd.Series:
     return (((spring & whole) | long_days) & straight).reindex(rows.index, fill_value=False).astype(bool)
 
 
+def skipped_note(rows: int, zone: str) -> str:
+    return (
+        f"Left out {counted(rows, 'row')}: the time does not exist in {zone}, whose clock skips it in spring. If the "
+        "file keeps standard time or another clock, its other times are wrong too: undo this, and give --file-timezone."
+    )
+
+
 def _place(table: Table, found: Columns, rows: pd.DataFrame, zone: str) -> pd.Series:
     """UTC for the rows' clock times."""
     column = found.names[found.time or n.START]
@@ -144,12 +161,8 @@ def _place(table: Table, found: Columns, rows: pd.DataFrame, zone: str) -> pd.Se
     times, late = both_ways(clock, zone)
     skipped, twice = times.isna(), times < late
     table.note_left_out(int((skipped & ~rows["filled"]).sum()), "blank row", "the clock skips that time in spring")
-    table.note_left_out(
-        int((skipped & rows["filled"]).sum()),
-        "row",
-        f"the time does not exist in {zone}, whose clock skips it in spring. If the file keeps standard time or "
-        "another clock, its other times are wrong too: undo this, and give --file-timezone",
-    )
+    if count := int((skipped & rows["filled"]).sum()):
+        table.notes.append(skipped_note(count, zone))
     again = rows["again"]
     if n.REPEATED in found.names and twice.any():
         flags = table.where(table.text(found.names[n.REPEATED]).ne(""))

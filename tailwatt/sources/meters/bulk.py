@@ -14,10 +14,11 @@ import pyarrow.parquet
 
 from tailwatt.errors import TailwattError, Temporary
 from tailwatt.meters import MeterHours, clean_meter_id
-from tailwatt.sources.files.table import normalise_name, quoted
+from tailwatt.sources.files.names import KWH, METER, START
+from tailwatt.sources.files.options import ReadOptions
+from tailwatt.sources.files.table import normalise_name
 from tailwatt.sources.meters import plain
 from tailwatt.sources.meters.intervals import LAST_SECOND, HourSums
-from tailwatt.sources.meters.plain import KWH, METER, START
 
 BATCH_ROWS = 500_000
 BUCKET_ROWS = 4_000_000
@@ -138,7 +139,7 @@ def open_csv(path: Path) -> Stream | None:
     return None
 
 
-def read(stream: Stream, timezone: str, meter_id: str, notes: list[str]) -> Iterator[MeterHours]:
+def read(stream: Stream, options: ReadOptions, meter_id: str, notes: list[str]) -> Iterator[MeterHours]:
     """Blocks of whole meters. The notes are complete once the last has been taken."""
     source = stream.path.name
     plain.note_unknown(stream.columns, notes)
@@ -146,16 +147,12 @@ def read(stream: Stream, timezone: str, meter_id: str, notes: list[str]) -> Iter
     if not counts.any():
         raise TailwattError(f"{source}: the file has a header but no rows. Export it again for dates that have data.")
     ids = list(stream.codes) or [clean_meter_id(meter_id)]
-    sums = HourSums(source, timezone)
+    sums = HourSums(source, options.timezone)
     parts = _in_place(stream.rows()) if grouped else _spilled(source, stream.rows(), counts)
     for meter, start, kwh in parts:
         if stream.time_type.tz is None:
-            clock, start = start, plain.from_clock(source, ids, meter, start, timezone, notes)
+            start = plain.from_clock(source, ids, meter, start, options.clock, notes)
             real = start != plain.SKIPPED
-            if (bad := np.flatnonzero(~real & ~np.isnan(kwh))).size:
-                place = f"{source}, meter {quoted(ids[meter[bad[0]]])}"
-                time = pd.Timestamp(int(clock[bad[0]]), unit="s")
-                raise TailwattError(f"{place}: {START} {time} {plain.skipped_problem(timezone)}")
             meter, start, kwh = meter[real], start[real], kwh[real]
         yield from plain.hours_from_starts(sums, ids, meter, start, kwh)
     sums.finish(notes)

@@ -1,23 +1,28 @@
-"""The plain meter layout: `interval_start`, `kwh` and perhaps `meter_id`, with lengths left to be inferred."""
+"""The plain meter layout: a time, `kwh` and perhaps `meter_id`, in any shape, with lengths left to be inferred."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import replace
+import re
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from tailwatt.errors import TailwattError
 from tailwatt.meters import MeterHours, clean_meter_id
+from tailwatt.sources.files import shapes
+from tailwatt.sources.files.headers import Columns
+from tailwatt.sources.files.names import EXPORT, KWH, METER, NET, START
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
-from tailwatt.sources.files.times import localise, parse_times
+from tailwatt.sources.files.times import both_ways, localise
 from tailwatt.sources.meters.intervals import DAY, HOUR, HourSums, epoch_seconds
 
-METER, START, KWH = "meter_id", "interval_start", "kwh"
 ROUNDED_ID = r"[0-9][.,][0-9]+E\+[0-9]+"
 ROUNDED_ID_PROBLEM = "has been rounded by a spreadsheet. Import the original file, or format the ids as text."
 SKIPPED = np.iinfo(np.int64).min
 """In place of a start that the clock skips: NaT as an integer."""
+_UNIT = re.compile(r"[\W_]+kwh\W*$", re.IGNORECASE)
+_COLUMNS_AT_ONCE = 200
 _STEADY_GAPS = 12
 _STEADY_DAYS = 3
 
@@ -31,20 +36,29 @@ def note_unknown(columns: Collection[str], notes: list[str]) -> None:
         notes.append(f"Left out {counted(len(unknown), 'unknown column')}: {listed(unknown)}.")
 
 
-def read(source: str, tables: list[Table], options: ReadOptions, meter_id: str, notes: list[str]) -> list[MeterHours]:
+def read(
+    source: str, tables: list[tuple[Table, Columns]], options: ReadOptions, meter_id: str, notes: list[str]
+) -> list[MeterHours]:
     """Read the tables of one file. `meter_id` is for those that name no meter."""
-    rows = pd.concat([_rows(table, options, meter_id, notes) for table in tables])
-    meter, ids = pd.factorize(rows[METER])
-    sums = HourSums(source, options.timezone)
-    blocks = list(hours_from_starts(sums, list(ids), meter, rows[START].to_numpy(), rows[KWH].to_numpy()))
+    if len({shapes.gives_ends(found) for _, found in tables}) > 1:
+        raise TailwattError(f"{source}: some of its tables give starts and some ends. Import them one by one.")
+    ends, sums = shapes.gives_ends(tables[0][1]), HourSums(source, options.timezone)
+    batches: Iterable[pd.DataFrame] = (rows for each in tables for rows in _rows(*each, options, meter_id))
+    if len(tables) > 1:  # A meter may run on from one table to the next.
+        batches = [pd.concat(batches)]
+    blocks: list[MeterHours] = []
+    for rows in batches:
+        meter, ids = pd.factorize(rows[METER])
+        blocks += hours_from_starts(sums, list(ids), meter, rows[START].to_numpy(), rows[KWH].to_numpy(), ends)
+    notes.extend(dict.fromkeys(note for table, _ in tables for note in table.notes))
     sums.finish(notes)
     return blocks
 
 
 def hours_from_starts(
-    sums: HourSums, ids: list[str], meter: np.ndarray, start: np.ndarray, kwh: np.ndarray
+    sums: HourSums, ids: list[str], meter: np.ndarray, start: np.ndarray, kwh: np.ndarray, ends: bool = False
 ) -> Iterator[MeterHours]:
-    """Hourly blocks from all the rows of some meters, in any order."""
+    """Hourly blocks from all the rows of some meters, in any order. With `ends`, the times are ends."""
     if not len(meter):
         return
     key = (meter.astype("int64") << 33) + start
@@ -52,15 +66,16 @@ def hours_from_starts(
     if (steps < 0).any():
         order = np.argsort(key)
         meter, start, kwh, steps = meter[order], start[order], kwh[order], np.diff(key[order])
+    lengths = _lengths_before if ends else _lengths
     if steps.all():
-        seconds = _lengths(meter, start)
+        seconds = lengths(meter, start)
     else:
         distinct = np.r_[True, steps != 0]
-        seconds = _lengths(meter[distinct], start[distinct])[distinct.cumsum() - 1]
+        seconds = lengths(meter[distinct], start[distinct])[distinct.cumsum() - 1]
     if (lone := seconds == 0).any():
         sums.counts["lone"] += int(lone.sum())
         meter, start, seconds, kwh = meter[~lone], start[~lone], seconds[~lone], kwh[~lone]
-    yield from sums.blocks(ids, meter, start, seconds, kwh)
+    yield from sums.blocks(ids, meter, start - seconds if ends else start, seconds, kwh)
 
 
 def from_clock(
@@ -75,43 +90,57 @@ def from_clock(
             before = clock[rows]
             times = pd.Series(before.astype("datetime64[s]"), pd.RangeIndex(1, len(rows) + 1))
             table = Table(f"{source}, meter {ids[meter[rows[0]]]}", times.to_frame(START), "reading")
-            placed = epoch_seconds(localise(table, START, times, zone))
+            placed = epoch_seconds(localise(table, START, times, zone, lenient=True))
+            if skipped := int(both_ways(times, zone)[0].isna().sum()):
+                table.notes.append(shapes.skipped_note(skipped, zone))
             notes.extend(note for note in table.notes if note not in notes)
         start[rows] = placed
     return start
 
 
-def skipped_problem(zone: str) -> str:
-    return (
-        f"does not exist in {zone}: the clock skips it in spring. "
-        "Leave the row blank, or add UTC offsets if the file keeps another clock."
-    )
-
-
-def _rows(table: Table, options: ReadOptions, meter_id: str, notes: list[str]) -> pd.DataFrame:
-    if table.cells.empty:
-        raise table.error("the file has a header but no rows. Export it again for dates that have data.")
+def _rows(table: Table, found: Columns, options: ReadOptions, meter_id: str) -> Iterator[pd.DataFrame]:
+    """Batches of whole meters, as rows of METER, START (or end, in seconds) and KWH."""
     names = pd.Series(clean_meter_id(meter_id), table.cells.index)
-    if METER in table.cells:
-        names = table.text(METER)
+    if column := found.names.get(METER):
+        names = table.text(column)
         names = names.map({name: clean_meter_id(name) for name in names.unique()})
-        table.refuse(names.eq(""), METER, "is blank. Fill in the meter, or delete the row.")
-        table.refuse(names.str.fullmatch(ROUNDED_ID), METER, ROUNDED_ID_PROBLEM)
-    kwh = parse_numbers(table, KWH, options)
-    written = table.text(START)
-    spelling, distinct = pd.factorize(written)[0], table.where(~written.duplicated())
-    start = epoch_seconds(parse_times(distinct, START, options, "UTC"))[spelling]
-    # A time has no offset of its own if it moves with the zone that it is read in.
-    local = start != epoch_seconds(parse_times(replace(distinct, notes=[]), START, options, "Etc/GMT+1"))[spelling]
-    if local.any():
-        meter, ids = pd.factorize(names[local])
-        start[local] = from_clock(table.source, list(ids), meter, start[local], options.timezone, table.notes)
-    skipped = start == SKIPPED
-    table.refuse(kwh.notna() & skipped, START, skipped_problem(options.timezone))
-    table.note_left_out(int(skipped.sum()), "blank row", "the clock skips that time in spring")
-    note_unknown(list(table.cells), table.notes)
-    notes.extend(note for note in table.notes if note not in notes)
-    return pd.DataFrame({METER: names, START: start, KWH: kwh})[~skipped]
+        table.refuse(names.eq(""), column, "is blank. Fill in the meter, or delete the row.")
+        table.refuse(names.str.fullmatch(ROUNDED_ID), column, ROUNDED_ID_PROBLEM)
+    kwh = None if found.many else _net(table, found, options)
+    filled = table.cells[found.many].ne("").any(axis="columns") if kwh is None else kwh.notna()
+    times = shapes.row_times(table, found, options, filled, pd.Series(pd.factorize(names)[0], names.index))
+    placed, start = times.notna(), epoch_seconds(times.dropna())
+    if kwh is not None:
+        yield pd.DataFrame({METER: names[placed], START: start, KWH: kwh[placed]})
+    elif METER in found.names or found.values != [KWH]:
+        raise table.error("a column for each meter can hold only kwh, with no meter_id. Name one column with --column.")
+    for at in range(0, len(found.many), _COLUMNS_AT_ONCE):
+        columns = found.many[at : at + _COLUMNS_AT_ONCE]
+        ids = pd.Categorical([clean_meter_id(_UNIT.sub("", table.written(column)) or column) for column in columns])
+        values = np.concatenate([parse_numbers(table, column, options)[placed] for column in columns])
+        yield pd.DataFrame({METER: ids.repeat(len(start)), START: np.tile(start, len(columns)), KWH: values})
+
+
+def _net(table: Table, found: Columns, options: ReadOptions) -> pd.Series:
+    """The file's own net use if it has one, else import less export."""
+    if NET in found.names and not any(name in (KWH, EXPORT) for name, _ in found.pairs):
+        return parse_numbers(table, found.names[NET], options)
+    if KWH not in found.names:
+        raise table.error("the table has export but no use. Name the use with --column kwh=HEADER.")
+    kwh = parse_numbers(table, found.names[KWH], options)
+    if EXPORT not in found.names:
+        return kwh
+    export = parse_numbers(table, found.names[EXPORT], options)
+    if export.gt(0).any():
+        table.refuse(export < 0, found.names[EXPORT], "is negative, and other exports are positive. Give all one sign.")
+    if blank := int((export.isna() & kwh.notna()).sum()):
+        table.notes.append(f"Read {counted(blank, 'blank export')} as none.")
+    return kwh - export.abs().fillna(0)
+
+
+def _lengths_before(meter: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """With time run backwards, ends are starts."""
+    return _lengths(meter[::-1], -end[::-1])[::-1]
 
 
 def _lengths(meter: np.ndarray, start: np.ndarray) -> np.ndarray:

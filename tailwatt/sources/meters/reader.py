@@ -3,10 +3,10 @@
 import gzip
 import hashlib
 import lzma
-import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -15,9 +15,12 @@ import pyarrow.parquet
 
 from tailwatt.errors import TailwattError
 from tailwatt.meters import MeterHours
-from tailwatt.sources.files import grid, unpack
+from tailwatt.sources.files import grid, headers, shapes, unpack
+from tailwatt.sources.files.doubts import refuse_doubts
+from tailwatt.sources.files.headers import Columns
+from tailwatt.sources.files.names import DATE, END, ENERGY, KWH, METER, START
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import counted, listed, normalise_name
+from tailwatt.sources.files.table import Table, counted, listed
 from tailwatt.sources.meters import bulk, plain
 from tailwatt.sources.meters.channel import NAMED_BY_FILE
 from tailwatt.sources.meters.downloads import masked, read_download
@@ -38,11 +41,23 @@ def read_meter_file(
         if not path.is_file():  # A look into a pipe would use it up.
             return None
         with path.open("rb") as file:
-            likely = _looks_plain(file)
+            likely = _mentions_kwh(file)
     except (*_UNREADABLE, pa.ArrowException):
         likely = False
-    blocks = _read_plain(path, options, meter_id, notes) if likely else None
-    return read_download(path, options, meter_id, notes) if blocks is None else blocks
+    told = any("kwh" in name.lower() for pairs in (options.columns, *options.remembered.values()) for name, _ in pairs)
+
+    def is_header(columns: Collection[str]) -> bool:
+        found = headers.identify([column for column in columns if column], options)
+        return found.is_meters and (found.is_clear or headers.is_likely(columns, options))
+
+    blocks = _stream(path, options, meter_id, notes) if likely else None
+    if blocks is None:
+        blocks = read_download(path, options, meter_id, notes)
+    if blocks is None and (likely or told):
+        for accepts in (is_header, partial(headers.is_likely, options=options)):  # The second may find a units row.
+            if (blocks := _read_plain(path, accepts, options, meter_id, notes)) is not None:
+                break
+    return blocks
 
 
 def check_own_name(path: Path, notes: list[str], taken: set[str]) -> None:
@@ -56,26 +71,24 @@ def check_own_name(path: Path, notes: list[str], taken: set[str]) -> None:
         taken.add(path.stem)
 
 
-def _looks_plain(file: IO[bytes], depth: int = 0) -> bool:
-    """Whether the layout's column names are near the start of the file, or of one packed in it."""
+def _mentions_kwh(file: IO[bytes], depth: int = 0) -> bool:
+    """Whether kWh is named near the start of the file, or of one packed in it."""
     head = file.read(_HEAD_BYTES)
     file.seek(0)
     if head.startswith(b"PAR1"):
-        return plain.recognises([normalise_name(name) for name in pyarrow.parquet.read_schema(file).names])
+        return any("kwh" in name.lower() for name in pyarrow.parquet.read_schema(file).names)
     if depth < 3 and head.startswith(b"\x1f\x8b"):
         with gzip.open(file) as inner:
-            return _looks_plain(inner, depth + 1)  # type: ignore[arg-type]
+            return _mentions_kwh(inner, depth + 1)  # type: ignore[arg-type]
     if depth < 3 and unpack.is_zip(head):
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()[: unpack.MAX_MEMBERS]
-            return any(_looks_plain(archive.open(member), depth + 1) for member in members)
-    words = head.replace(b"\0", b"").lower()
-    return b"kwh" in words and re.search(rb"interval[\W_]+start", words) is not None
+            return any(_mentions_kwh(archive.open(member), depth + 1) for member in members)
+    return b"kwh" in head.replace(b"\0", b"").lower()
 
 
-def _read_plain(
-    path: Path, options: ReadOptions, meter_id: str | None, notes: list[str]
-) -> Iterable[MeterHours] | None:
+def _stream(path: Path, options: ReadOptions, meter_id: str | None, notes: list[str]) -> Iterable[MeterHours] | None:
+    """Read a batch at a time, if the file is Parquet or a large CSV, and has the plain names and no others to heed."""
     with path.open("rb") as file:
         parquet = file.read(4) == b"PAR1"
     size, stream = path.stat().st_size, None
@@ -83,33 +96,52 @@ def _read_plain(
         stream = bulk.open_parquet(path, pyarrow.parquet.read_schema(path))
     elif size > LARGE_CSV_BYTES and options.decimal != "," and options.encoding is None:
         stream = bulk.open_csv(path)
-    if stream:
-        return bulk.read(stream, options.timezone, _default_id(path, [stream.columns], meter_id, notes), notes)
+    if stream and all(name == column and name in (METER, START, KWH) for name, column in _heeded(stream, options)):
+        return bulk.read(stream, options, _default_id(path, METER in stream.columns, meter_id, notes), notes)
     if size > unpack.MAX_FILE_BYTES:
         needs = "interval_start stored as timestamps and kwh as numbers" if parquet else bulk.CLEAN
         raise TailwattError(f"{path.name}: a meter file this large needs {needs}. Write it so, or split it by meter.")
+    return None
+
+
+def _heeded(stream: bulk.Stream, options: ReadOptions) -> list[tuple[str, str]]:
+    return [pair for pair in headers.identify(stream.columns, options).names.items() if pair[0] not in (END, DATE)]
+
+
+def _read_plain(
+    path: Path, is_header: grid.IsHeader, options: ReadOptions, meter_id: str | None, notes: list[str]
+) -> list[MeterHours] | None:
     try:
         tables = [
             table
             for name, data in unpack.members(path.name, unpack.read_bytes(path))
             if data is not None
-            for table in grid.read_tables(name, data, plain.recognises, options.encoding)
+            for table in grid.read_tables(name, data, is_header, options.encoding)
         ]
-        known = [table for table in tables if plain.recognises(table.cells.columns)]
+        headed = [table for table in tables if is_header(table.cells.columns)]
+        resolved = [headers.resolve(table, options) for table in headed if len(table.cells)]
+        known = [_prepared(table, found, options) for table, found in resolved if found.is_meters]
         if not known:
             return None
-        known = [table for table in known if len(table.cells)] or known
-        if unread := [table.source for table in tables if not any(table is other for other in known)]:
+        if unread := sorted({table.source for table in tables} - {table.source for table, _ in known}):
             notes.append(f"Left out {counted(len(unread), 'part')} with no meter readings: {listed(unread, 8)}.")
-        name = _default_id(path, [table.cells.columns for table in known], meter_id, notes)
-        return plain.read(path.name, known, options, name, notes)
+        named = all(METER in found.names or found.many for _, found in known)
+        return plain.read(path.name, known, options, _default_id(path, named, meter_id, notes), notes)
     except MemoryError:
         raise TailwattError(f"{path.name}: too large for this machine's memory. Split it by meter.") from None
 
 
-def _default_id(path: Path, headers: list[Collection[str]], meter_id: str | None, notes: list[str]) -> str:
+def _prepared(table: Table, found: Columns, options: ReadOptions) -> tuple[Table, Columns]:
+    refuse_doubts(table, found)
+    headers.report(table, found, options)
+    others = [found.names[name] for name in found.values if name not in ENERGY]
+    plain.note_unknown([*found.unread(table.cells.columns), *others], table.notes)
+    return shapes.as_rows(table, found)
+
+
+def _default_id(path: Path, named: bool, meter_id: str | None, notes: list[str]) -> str:
     """The id for rows that have none. A file's name may hold a customer's, so only its hash is kept."""
-    if all(plain.METER in header for header in headers):
+    if named:
         if meter_id:
             notes.append("The file names its own meters, so the meter id given was not used.")
         return ""
