@@ -39,7 +39,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path, home = Path(folder, "wide.csv"), Path(folder, "home")
         total = write_year(path, meters)
-        seconds, gigabytes = tailwatt(home, "import", "--market", "pjm", path)
+        seconds, gigabytes = tailwatt(home, "import", "--market", "pjm", "--column", "kwh=*", path)
         print(f"{meters:,} simulated meters, {path.stat().st_size / 1e6:.0f} MB: {seconds:.1f} s, {gigabytes:.2f} GB")
         with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
             hours, kwh = connection.sql("SELECT count(*), sum(kwh) FROM meter_hours").fetchone()

@@ -183,6 +183,14 @@ def test_a_meter_stored_under_an_odd_spelling_is_not_doubled(session, store):
     assert store(USE) == 0
 
 
+@pytest.mark.parametrize(("separator", "first", "others"), [(",", "2.250", "1.500"), (";", "2,25", "1,500")])
+def test_a_wide_table_has_one_decimal_mark(read, separator, first, others):
+    rows = [["interval_start", *(f"m{at}" for at in range(210))]]
+    rows += [[f"2024-05-20 0{hour}:00", first, *[others] * 209] for hour in range(2)]
+    blocks, _ = read("".join(separator.join(row) + "\n" for row in rows), columns=(("kwh", "*"),))
+    assert sum(block.kwh.sum() for block in blocks) == 2 * (2.25 + 209 * 1.5)
+
+
 def test_too_many_columns_are_refused_by_name():
     wide = ",".join(f"m{at}" for at in range(50_000))
     with pytest.raises(TailwattError, match="limit of 10,000 columns"):

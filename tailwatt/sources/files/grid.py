@@ -62,7 +62,7 @@ def _read_text(source: str, data: bytes, is_header: IsHeader, encoding: str | No
 
 def _read_body(table: Table, content: str, start: int, separator: str, header: list[str], narrow: Narrow) -> Table:
     line, parts = content.count("\n", 0, start) + 1, []
-    for body in text.pieces(content, start):
+    for body in text.pieces(content, start, len(header)):
         cells = text.split_body(table.source, body, separator, header, line)
         if not body.endswith("\n"):
             table.notes.extend(text.check_last_cell(table.source, cells))

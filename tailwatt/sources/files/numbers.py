@@ -1,5 +1,7 @@
 """Read numbers and flags as people and spreadsheets write them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +25,7 @@ _GRAMMAR = {
 def parse_numbers(table: Table, column: str, options: ReadOptions) -> pd.Series:
     """A column as finite floats, with NaN for a missing marker. Any other text is an error."""
     cells = table.cells[column]
-    if cells.dtype == "str" and options.decimal != "," and _plainly_written(cells):
+    if cells.dtype == "str" and options.decimal != "," and _plainly_written(cells, options.decimal):
         return cells.mask(cells.eq("")).astype("float64[pyarrow]").astype("float64")
     stored = _stored_as_number(cells)
     values = cells[stored].astype("float64").reindex(cells.index)
@@ -38,6 +40,16 @@ def parse_numbers(table: Table, column: str, options: ReadOptions) -> pd.Series:
     return values
 
 
+def with_decimal(table: Table, options: ReadOptions) -> ReadOptions:
+    """Settle the decimal mark once for a wide table, where each doubtful column would otherwise ask all the others."""
+    sample = table.cells.iloc[:: len(table.cells) // 20 + 1].select_dtypes("str")
+    written = _tidy(as_text(pd.Series(sample.to_numpy().ravel())))
+    marks = _marks_shown(written)
+    if not marks and table.separator == "," and not written.str.contains(",").any():
+        marks = ["."] if written.str.contains(".", regex=False).any() else []
+    return replace(options, decimal=options.decimal or marks[0]) if len(marks) == 1 else options
+
+
 def parse_flags(table: Table, column: str) -> pd.Series:
     """A column of True and False."""
     flags = table.text(column).str.lower().map(_FLAGS)
@@ -45,9 +57,9 @@ def parse_flags(table: Table, column: str) -> pd.Series:
     return flags.astype(bool)
 
 
-def _plainly_written(cells: pd.Series) -> bool:
-    """Whether all are bare numbers, and an early one shows that its point is a decimal mark."""
-    proven = cells.iloc[:200].str.fullmatch(r"-?(0\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))").any()
+def _plainly_written(cells: pd.Series, decimal: str | None) -> bool:
+    """Whether all are bare numbers, and `decimal` or an early one shows that a point is a decimal mark."""
+    proven = decimal or cells.iloc[:200].str.fullmatch(r"-?(0\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))").any()
     return bool(proven and cells.str.fullmatch(r"(-?[0-9]{1,20}(\.[0-9]+)?)?").all())
 
 

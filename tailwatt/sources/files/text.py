@@ -56,14 +56,15 @@ def opening(data: bytes) -> str:
     return data[:4096].decode(encoding, errors="ignore").lstrip("\ufeff \t\r\n")
 
 
-def pieces(content: str, start: int) -> Iterator[str]:
+def pieces(content: str, start: int, width: int) -> Iterator[str]:
     """The text from `start` on, in runs of whole rows, so that a long file is never copied whole."""
+    size = PIECE_CHARACTERS * max(1, width // 1_000)  # Each piece costs time for each of its columns.
     while True:
-        end = content.find("\n", start + PIECE_CHARACTERS) + 1
+        end = content.find("\n", start + size) + 1
         quoted = content.find('"', start, end) >= 0
         if quoted and content.count('"', start, end) % 2:
             end = content.find("\n", content.find('"', end) + 1 or len(content)) + 1
-        if not end or len(content) - end < PIECE_CHARACTERS / 10 or (quoted and content.count('"', start, end) % 2):
+        if not end or len(content) - end < size / 10 or (quoted and content.count('"', start, end) % 2):
             yield content[start:]
             return
         yield content[start:end]
@@ -137,10 +138,11 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
     if '"' in body and (body.count('"') % 2 or f'{separator} "' in body):
         return None
     names = [str(position) for position in range(width)]
+    block = max(1 << 20, 20_000 * width)  # Or a wide table's columns would come in chunks of a few rows.
     try:
         rows = pyarrow.csv.read_csv(
             io.BytesIO(body.encode()),
-            read_options=pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            read_options=pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block),
             parse_options=pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             convert_options=pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )

@@ -11,7 +11,7 @@ from tailwatt.meters import MeterHours, clean_meter_id
 from tailwatt.sources.files import shapes
 from tailwatt.sources.files.headers import Columns
 from tailwatt.sources.files.names import EXPORT, KWH, METER, NET, START
-from tailwatt.sources.files.numbers import parse_numbers
+from tailwatt.sources.files.numbers import parse_numbers, with_decimal
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
 from tailwatt.sources.files.times import both_ways, localise
@@ -114,6 +114,8 @@ def _rows(table: Table, found: Columns, options: ReadOptions, meter_id: str) -> 
         yield pd.DataFrame({METER: names[placed], START: start, KWH: kwh[placed]})
     elif METER in found.names or found.values != [KWH]:
         raise table.error("a column for each meter can hold only kwh, with no meter_id. Name one column with --column.")
+    if len(found.many) > _COLUMNS_AT_ONCE:
+        options = with_decimal(table, options)
     for at in range(0, len(found.many), _COLUMNS_AT_ONCE):
         columns = found.many[at : at + _COLUMNS_AT_ONCE]
         ids = pd.Categorical([clean_meter_id(_UNIT.sub("", table.written(column)) or column) for column in columns])
