@@ -89,7 +89,7 @@ def _keep_one_place(table: Table, found: Columns, options: ReadOptions) -> tuple
         return keep_one_location(table, found.names.get(n.LOCATION), "plain", options)
     if any(name == LOAD for name, _ in found.pairs):
         return table, found.publisher.areas.get(found.names[LOAD], "")
-    area = choose_location(table, [Location(name) for name in areas], "load", options).name
+    area = choose_location(table, [Location(*names) for names in areas.items()], "load", options).name
     found.names[LOAD] = areas[area]
     return table, area
 
