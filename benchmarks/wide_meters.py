@@ -42,7 +42,7 @@ def main():
         seconds, gigabytes = tailwatt(home, "import", "--market", "pjm", "--column", "kwh=*", path)
         print(f"{meters:,} simulated meters, {path.stat().st_size / 1e6:.0f} MB: {seconds:.1f} s, {gigabytes:.2f} GB")
         with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
-            hours, kwh = connection.sql("SELECT count(*), sum(kwh) FROM meter_hours").fetchone()
+            hours, kwh = connection.sql("SELECT count(*), sum(kwh) FROM meter_hours").fetchall()[0]
         if hours != meters * 8760 or not np.isclose(kwh, total, rtol=1e-9):
             raise SystemExit(f"Stored {hours:,} hours and {kwh:,.3f} kWh, not {meters * 8760:,} and {total:,.3f}.")
         began = time.perf_counter()
