@@ -107,6 +107,12 @@ def test_repeated_hour_settles_the_order_of_day_and_month(read):
     assert read("Date,Hour Ending,MW", *rows) == {"load_mw": ("05 04", list(range(25)))}
 
 
+@pytest.mark.parametrize("zones", [("EDT", "EDT", "EST"), ("Eastern",) * 3])
+def test_columns_that_say_nothing_clear_of_the_clock_change_nothing(read, zones):
+    rows = [f"2023-11-05 0{hour}:00,{at},{zones[at]},{zones[at]}" for at, hour in enumerate([0, 1, 1])]
+    assert read("interval_start,load_mw,timezone,dst", *rows) == {"load_mw": ("05 04", [0, 1, 2])}
+
+
 def test_autumn_hour_with_three_values_is_left_out(read):
     rows = [f"2023-11-05,{hour},{at}" for at, hour in enumerate([1, 2, 2, 2, 3])]
     assert read("Date,HE,MW", *rows)["load_mw"][1] == [0, 2, 4]

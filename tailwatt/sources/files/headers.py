@@ -10,7 +10,7 @@ from tailwatt.sources.files import names as n
 from tailwatt.sources.files.day_rows import day_slots
 from tailwatt.sources.files.options import Pairs, ReadOptions
 from tailwatt.sources.files.publishers import PRICE, Publisher, matching, publisher_of
-from tailwatt.sources.files.table import Table, listed, normalise_name
+from tailwatt.sources.files.table import Table, as_text, listed, normalise_name
 
 MANY = "*"
 TIME_LIKE = r"(.*_)?((date_?)?time(_?stamp)?|date|day|hour|hr|period|interval|ts|ds|utc)(_.*)?"
@@ -189,8 +189,8 @@ def _check_pairs(table: Table, pairs: Pairs) -> None:
 def _take_units(table: Table) -> tuple[Table, dict[str, str]]:
     cells = table.cells
     if len(cells) > 1 and cells.shape[1] > 1:
-        label, *others = ("" if cell != cell else str(cell).strip() for cell in cells.iloc[-1])
-        if not any(others) and re.fullmatch(r"[^0-9]+", label):
+        last = [text for text in as_text(cells.iloc[-1]) if text]
+        if len(last) == 1 and not re.search("[0-9]", last[0]):
             table.note_left_out(1, "row", "a footer below the data")
             cells = cells.iloc[:-1]
     first = {str(column): normalise_name(str(cell).replace("¢", "c/")) for column, cell in cells.iloc[0].items()}

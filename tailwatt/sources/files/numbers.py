@@ -12,8 +12,8 @@ MISSING_MARKERS = frozenset(
     {"", "empty", "missing", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "\\n"}
     | {"-", "--", "–", "—", "$-", "#div/0!", "#value!", "#ref!", "#num!"}
 )
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True)
-_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True)
+FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
 _GROUP_MARK = {".": ",", ",": "."}
 _GRAMMAR = {
     decimal: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{group}][0-9]{{3}})+|(?:[ '][0-9]{{3}})+))"
@@ -52,7 +52,7 @@ def with_decimal(table: Table, options: ReadOptions) -> ReadOptions:
 
 def parse_flags(table: Table, column: str) -> pd.Series:
     """A column of True and False."""
-    flags = table.text(column).str.lower().map(_FLAGS)
+    flags = table.text(column).str.lower().map(FLAGS)
     table.refuse(flags.isna(), column, "is neither True nor False. Correct it, or download the file again.")
     return flags.astype(bool)
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.days import HOUR
+from tailwatt.errors import TailwattError
 from tailwatt.sources.files import day_rows
 from tailwatt.sources.files import names as n
 from tailwatt.sources.files.headers import Columns
-from tailwatt.sources.files.numbers import parse_flags
+from tailwatt.sources.files.numbers import FLAGS
 from tailwatt.sources.files.options import ReadOptions, named_clock
-from tailwatt.sources.files.spellings import clock_seconds, day_number
-from tailwatt.sources.files.table import Table, counted
+from tailwatt.sources.files.spellings import ZONE_HOURS, clock_seconds, day_number
+from tailwatt.sources.files.table import Table, counted, quoted
 from tailwatt.sources.files.times import both_ways, localise, read_clock
 
 _SECOND, _DAY = pd.Timedelta(seconds=1), pd.Timedelta(days=1)
@@ -40,8 +41,16 @@ def zone_of(table: Table, found: Columns, column: str, options: ReadOptions) -> 
     if n.ZONE not in found.names or options.file_timezone:
         return options.clock
     zones = table.text(found.names[n.ZONE])
+    if zones.nunique() > 1 and zones.str.lower().isin(list(ZONE_HOURS)).all():
+        return options.clock  # EST and EDT by turns say only that the clock changes.
     table.refuse(zones != zones.iloc[0], found.names[n.ZONE], "is not the first row's. Split the file by time zone.")
-    return named_clock(zones.iloc[0]) if zones.iloc[0] else options.clock
+    try:
+        return named_clock(zones.iloc[0])
+    except TailwattError:
+        table.notes.append(
+            f"{quoted(zones.iloc[0])} is no known time zone; see --file-timezone if it is not {options.clock}."
+        )
+        return options.clock
 
 
 def row_times(table: Table, found: Columns, options: ReadOptions, filled: pd.Series, groups: pd.Series) -> pd.Series:
@@ -165,8 +174,7 @@ def _place(table: Table, found: Columns, rows: pd.DataFrame, zone: str) -> pd.Se
         table.notes.append(skipped_note(count, zone))
     again = rows["again"]
     if n.REPEATED in found.names and twice.any():
-        flags = table.where(table.text(found.names[n.REPEATED]).ne(""))
-        flag = parse_flags(flags, found.names[n.REPEATED]).reindex(rows.index, fill_value=False)
+        flag = table.text(found.names[n.REPEATED]).str.lower().map(FLAGS).eq(True)[rows.index]
         again = ~flag if flag[~twice].any() else flag  # Set on other hours too, it means daylight time.
     marked = twice & (again & twice).groupby([rows["group"], clock.dt.normalize()]).transform("any")
     times = times.mask(marked & again, late)

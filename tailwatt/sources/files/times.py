@@ -44,8 +44,11 @@ def read_clock(
     table: Table, column: str, options: ReadOptions, *, usual_order: str | None = None, whole_minutes: bool = True
 ) -> tuple[pd.Series, pd.Series]:
     """A column's times as the clock showed them, and their offsets from UTC in seconds (NaN if absent)."""
-    spelling = pd.factorize(table.text(column))[0]
-    written = table.text(column).drop_duplicates().str.lower()
+    written, spelling = table.text(column), np.arange(len(table.cells))
+    if len(written) and written.eq(written.iloc[0]).sum() > 2:  # Dates, or times that meters share, are read once.
+        spelling = pd.factorize(written)[0]
+        written = written[~pd.Index(spelling).duplicated()]
+    written = written.str.lower()
     if written.str.contains("[\u00a0\u202f]|  ").any():
         written = written.str.replace("[\u00a0\u202f ]+", " ", regex=True)
     table.refuse(written.eq(""), column, "is blank. Fill in the time, or delete the row.")

@@ -124,8 +124,9 @@ def _rows(table: Table, found: Columns, options: ReadOptions, meter_id: str) -> 
 
 
 def _net(table: Table, found: Columns, options: ReadOptions) -> pd.Series:
-    """The file's own net use if it has one, else import less export."""
-    if NET in found.names and not any(name in (KWH, EXPORT) for name, _ in found.pairs):
+    """Use less export. The file's own net is preferred, unless a column is named plain `kwh`."""
+    named = found.names.get(KWH) == KWH or any(name in (KWH, EXPORT) for name, _ in found.pairs)
+    if NET in found.names and not named:
         return parse_numbers(table, found.names[NET], options)
     if KWH not in found.names:
         raise table.error("the table has export but no use. Name the use with --column kwh=HEADER.")

@@ -54,9 +54,9 @@ def read_meter_file(
     if blocks is None:
         blocks = read_download(path, options, meter_id, notes)
     if blocks is None and (likely or told):
-        for accepts in (is_header, partial(headers.is_likely, options=options)):  # The second may find a units row.
-            if (blocks := _read_plain(path, accepts, options, meter_id, notes)) is not None:
-                break
+        blocks = _read_plain(path, is_header, options, meter_id, notes)
+    if blocks is None and likely:  # The kWh may stand in a row of units.
+        blocks = _read_plain(path, partial(headers.is_likely, options=options), options, meter_id, notes)
     return blocks
 
 
