@@ -1,6 +1,7 @@
 """Importing the files that are dropped in `inbox/<market>/`."""
 
 import json
+import shlex
 import time
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from assets.graph import keep_current
 from assets.ingest.raw import deliver
 from assets.report import write_report
 from orchestration.history import TASK
-from orchestration.importing import read_files
+from orchestration.importing import market_flags, read_files
 from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.warehouse.markets import find_market
@@ -57,14 +58,15 @@ def take_files(pipeline: Pipeline, files: dict[str, list[int]]) -> None:
         try:
             with home.warehouse.reading() as session:
                 market = find_market(session, file.parent.name)
-            deliver(pipeline, market, read_files(market, [file], pipeline.builder.progress))
+            flags = market_flags(home, market)
+            deliver(pipeline, market, read_files(market, [file], pipeline.builder.progress, **flags))
         except TailwattError as error:
             if isinstance(error, Temporary) or is_disk_full(error):
                 raise
             if _waiting(home).get(name) == seen:
                 aside = _move(file, "rejected")
-                aside.with_name(f"{aside.name}.reason.txt").write_text(f"{error}\n", encoding="utf-8")
-                reasons.append(str(error))
+                reasons.append(str(error).replace(shlex.quote(str(file)), shlex.quote(str(aside))))
+                aside.with_name(f"{aside.name}.reason.txt").write_text(f"{reasons[-1]}\n", encoding="utf-8")
         else:
             markets[market.name] = market
             # One that grew meanwhile stays, and is read again.

@@ -11,9 +11,11 @@ from orchestration.cli.options import (
     FROM,
     TO,
     ClusterOption,
+    ColumnOption,
     DateOrderOption,
     DecimalOption,
     EncodingOption,
+    FileTimezoneOption,
     FirstDay,
     Format,
     HomeOption,
@@ -75,6 +77,9 @@ def import_(
     location: Annotated[
         str | None, typer.Option(metavar="L", help="The node or area to take from a file with several.")
     ] = None,
+    column: ColumnOption = None,
+    file_timezone: FileTimezoneOption = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
     meter_id: MeterIdOption = None,
     encoding: EncodingOption = None,
     decimal: DecimalOption = None,
@@ -86,12 +91,13 @@ def import_(
 
     flags = {
         "location": location,
+        "file_timezone": file_timezone,
         "meter_id": meter_id,
         "encoding": encoding,
         "decimal": decimal,
         "date_order": date_order and date_order.value,
     }
-    data.import_files(_home(home), market, timezone, follows, files or [], **flags)
+    data.import_files(_home(home), market, timezone, follows, files or [], column or [], dry_run, **flags)
 
 
 @app.command()

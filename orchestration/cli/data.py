@@ -1,42 +1,66 @@
 """The commands that bring data in: `import` and `fetch`."""
 
+import sys
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from orchestration.cli.options import check_order
+from orchestration.cli.options import check_order, parse_columns
+from orchestration.cli.preview import preview
+from orchestration.cli.taken import show_marks, show_shifts, show_taken
 from orchestration.cli.terminal import progress_bar, say
-from orchestration.importing import read_files
+from orchestration.importing import market_flags, read_files
 from tailwatt.errors import TailwattError
-from tailwatt.home import Home
+from tailwatt.home import Home, home_path
 from tailwatt.market import declare
 from tailwatt.warehouse.delivery import Delivery
 
 
+def _command(name: str, flags: dict[str, Any]) -> list[str]:
+    given = [part for flag, value in flags.items() if value for part in (f"--{flag.replace('_', '-')}", str(value))]
+    return ["tailwatt", "import", "--market", name, *given]
+
+
 def import_files(
-    home: Home, name: str, timezone: str | None, follows: str | None, files: list[Path], **flags: Any
+    home: Home,
+    name: str,
+    timezone: str | None,
+    follows: str | None,
+    files: list[Path],
+    columns: Sequence[str] = (),
+    dry_run: bool = False,
+    **flags: Any,
 ) -> None:
     market = declare(name, timezone, home.stored_markets(), follows)
     if not files and not follows:
         raise TailwattError("Name the files or folders to import.")
+    own_home = home.path != Path("tailwatt-home").resolve() and (home.path != home_path(None) or "--home" in sys.argv)
+    command = _command(name, {"home": own_home and home.path, "follows": follows, "timezone": timezone} | flags)
+    flags |= market_flags(home, market) | {"columns": parse_columns(columns), "command": command}
     with progress_bar() as progress:
         delivery = read_files(market, files, progress, **flags)
+    if dry_run:
+        preview(home, market, delivery)
+        return
     # Dagster and the models are loaded only now, so that a bad file is refused at once.
     from assets.ingest.raw import deliver
-    from orchestration.cli.results import show_marks, show_taken
     from orchestration.cli.running import perform
 
     perform(home, "import", name, lambda pipeline: deliver(pipeline, market, delivery))
     if files:
         show_taken(delivery)
     show_marks(home, market, delivery)
+    with home.warehouse.reading() as session:
+        show_shifts(session, market, delivery)
+    if delivery.layouts:
+        say(f"Market '{name}' will read files with these headers in the same way.")
     say(f"\nNext: tailwatt run --market {name}")
 
 
 def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
     from assets.engine.pipeline import Pipeline
     from assets.ingest import feed, raw
-    from orchestration.cli.results import show_taken
     from orchestration.cli.running import perform
 
     check_order(start, end)

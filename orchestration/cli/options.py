@@ -1,5 +1,6 @@
 """The options that several commands take."""
 
+from collections.abc import Sequence
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -48,6 +49,16 @@ def parse_day(text: str) -> date:
     return day
 
 
+def parse_columns(given: Sequence[str]) -> tuple[tuple[str, str], ...]:
+    pairs = tuple((name.strip(), header.strip()) for name, _, header in (text.partition("=") for text in given))
+    for text, (name, header) in zip(given, pairs, strict=True):
+        if not (name and header):
+            raise TailwattError(f'--column takes NAME=HEADER, as in --column "load_kw=Total Load", not {text!r}.')
+        if [other for other, _ in pairs].count(name) > 1:
+            raise TailwattError(f"--column names {name} twice. Give each name one header.")
+    return pairs
+
+
 def check_order(start: date, end: date) -> None:
     if end < start:
         raise TailwattError(f"--to ({end}) is before --from ({start}).")
@@ -76,6 +87,13 @@ SelectOption = Annotated[
 ]
 ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")]
 MeterIdOption = Annotated[str | None, typer.Option(metavar="ID", help="Names the meter of a file that holds one.")]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=HEADER", help="Says what a column holds, as in load_kw=Total. Repeat it for each."),
+]
+FileTimezoneOption = Annotated[
+    str | None, typer.Option(metavar="TZ", help="The file's clock, if not the market's: America/Chicago, UTC, UTC-5.")
+]
 EncodingOption = Annotated[str | None, typer.Option(help="The text encoding, where a file leaves it in doubt.")]
 DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, likewise.")]
 DateOrderOption = Annotated[DateOrder | None, typer.Option(help="Day or month first, likewise.")]

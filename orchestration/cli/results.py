@@ -8,66 +8,9 @@ from assets.engine.builder import Builder
 from assets.engine.ledger import Plan
 from assets.engine.months import Scope
 from assets.engine.steps import Step
-from orchestration.cli.terminal import say, show_table
-from tailwatt.days import hour_starts
-from tailwatt.home import Home
-from tailwatt.market import Market
+from orchestration.cli.terminal import say, show_list, show_table
 from tailwatt.procurement.backtest import PAPER_CAUTION
-from tailwatt.screening.words import in_words
-from tailwatt.warehouse.delivery import Delivery
-from tailwatt.warehouse.tables.ingest import SUSPECT_HOURS
 from tailwatt.words import POLICIES
-
-
-def show_taken(delivery: Delivery) -> None:
-    batch, taken = delivery.files, delivery.taken
-    if taken:
-        show_table(
-            ["source", "series", "location", "hours", "new readings", "revised"],
-            [(t.source, t.series, t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}") for t in taken],
-        )
-    if meters := delivery.meters:
-        names = [min(m.meter_ids) if len(m.meter_ids) == 1 else f"{len(m.meter_ids):,}" for m in meters]
-        show_table(
-            ["source", "meters", "hours", "net kWh", "new hours", "revised"],
-            [
-                (m.source, name, f"{m.hours:,}", f"{m.kwh:,.3f}", f"{m.new:,}", f"{m.revised:,}")
-                for m, name in zip(meters, names, strict=True)
-            ],
-        )
-    left_out = [f"{readings.source}: {note}" for readings in batch for note in readings.notes]
-    left_out += [f"{file.source}: {note}" for file in meters for note in file.notes]
-    for t in taken:
-        if t.partial_hours:
-            left_out.append(
-                f"{t.source}: Left out {t.partial_hours:,} hours of {t.series} until their other intervals come."
-            )
-        if t.outranked:
-            left_out.append(f"{t.source}: Left out {t.outranked:,} readings: later versions are stored.")
-    _show_list("Left out", left_out)
-    if not any(t.new or t.revised for t in taken) and not any(m.new or m.revised for m in meters):
-        say("Nothing changed: all of this was already stored.")
-
-
-def show_marks(home: Home, market: Market, delivery: Delivery) -> None:
-    """What screening made of the load that was just imported."""
-    times = [each.frame.loc[each.frame["series"] == "load_mw", "interval_start"] for each in delivery.files]
-    if not any(map(len, times)) and not delivery.meters:
-        return
-    with home.warehouse.reading() as session:
-        marks = session.read(SUSPECT_HOURS, {"market": market.name})
-    if not delivery.meters:
-        marks = marks[marks["interval_start"].isin(hour_starts(pd.concat(times), market.timezone))]
-    if len(marks):
-        remedy = f"If the file was wrong: tailwatt undo --market {market.name}. If it is right, see screening.trust."
-        _show_list("Stored, but marked and not used", [*in_words(marks, market.timezone), remedy], "yellow")
-
-
-def _show_list(title: str, lines: list[str], style: str | None = None) -> None:
-    if lines:
-        say(f"\n{title}:", "bold")
-        for line in dict.fromkeys(lines):
-            say(f"  {line}", style)
 
 
 def _backtest(rows: pd.DataFrame, scope: Scope) -> None:
@@ -209,9 +152,9 @@ def show_results(builder: Builder, market: str, built: Plan) -> None:
         for check in step.checks:
             passed, verdict = check.judge(rows, ledger.scope)
             verdicts[bool(passed)].append(f"{step.model}: {verdict}" if step.model else verdict)
-    _show_list("Checks passed", verdicts[True])
-    _show_list("Warnings", verdicts[False], "yellow")
+    show_list("Checks passed", verdicts[True])
+    show_list("Warnings", verdicts[False], "yellow")
     notes = [
         p.note for step, months in built.items() for month in months if (p := ledger.built(step, month)) and p.note
     ]
-    _show_list("Notes", [line for note in notes for line in note.splitlines()])
+    show_list("Notes", [line for note in notes for line in note.splitlines()])

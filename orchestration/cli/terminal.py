@@ -32,6 +32,13 @@ def say_wrapped(text: str = "", style: str | None = None) -> None:
     say(textwrap.fill(printable(text), WIDTH, break_on_hyphens=False, break_long_words=False), style)
 
 
+def show_list(title: str, lines: list[str], style: str | None = None) -> None:
+    if lines:
+        say(f"\n{title}:", "bold")
+        for line in dict.fromkeys(lines):
+            say(f"  {line}", style)
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     cells = [[printable("" if cell is None else cell) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

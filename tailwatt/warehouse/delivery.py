@@ -1,5 +1,6 @@
 """Readings on their way into a market, and what became of them."""
 
+import json
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
@@ -7,7 +8,7 @@ from tailwatt.days import clock
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.sources.readings import Readings
-from tailwatt.warehouse.imports import METERS, Import, as_json, forget, next_import_id, prune, save_import
+from tailwatt.warehouse.imports import METERS, Import, Layouts, as_json, forget, next_import_id, prune, save_import
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.merging import Taken
 from tailwatt.warehouse.meters import MeterFile, store_meters
@@ -27,6 +28,8 @@ class Delivery:
     """What a feed was asked for, and did not give."""
     is_import: bool = False
     """True for a user's files; false for a feed or the simulator."""
+    layouts: Layouts = field(default_factory=dict)
+    """Those that the market did not know."""
 
     def raise_problems(self) -> None:
         if self.problems:
@@ -50,7 +53,7 @@ def store_delivery(session: Session, market: Market, delivery: Delivery) -> None
         store_meters(session, market, delivery.meters, import_id)
     if import_id is None:
         return
-    if stored == market and read_partitions(session, market.name) == partitions:
+    if stored == market and not delivery.layouts and read_partitions(session, market.name) == partitions:
         forget(session, [import_id])
     else:
         save_import(session, _log_entry(import_id, market, delivery, stored))
@@ -80,4 +83,5 @@ def _log_entry(import_id: int, market: Market, delivery: Delivery, before: Marke
         undone_at=None,
         can_undo=True,
         market_before=as_json(before),
+        layouts=json.dumps(delivery.layouts) if delivery.layouts else None,
     )

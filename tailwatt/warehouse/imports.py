@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, astuple, dataclass
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 from tailwatt.market import Market
 from tailwatt.warehouse.schema import Table
@@ -13,6 +14,8 @@ METERS = "meters"
 """Stands for meter readings wherever a series is named."""
 UNDO_DAYS = 90
 LOGS = (IMPORTS, UNDO_READINGS, UNDO_METERS)
+Layouts = dict[str, dict[str, Any]]
+"""By the fingerprint of a table's headers, the fields of `ReadOptions` that it was read with."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Import:
     undone_at: datetime | None
     can_undo: bool
     market_before: str | None
+    layouts: str | None
 
 
 def read_imports(session: Session, market: str | None = None) -> list[Import]:
@@ -38,6 +42,15 @@ def read_imports(session: Session, market: str | None = None) -> list[Import]:
     query = "FROM imports WHERE market = coalesce(?, market) ORDER BY import_id"
     rows = session.connection.sql(query, params=[market]).to_arrow_table().to_pylist()
     return [Import(**row) for row in rows]
+
+
+def remembered_layouts(session: Session, market: str) -> Layouts:
+    """The newest flags for each set of headers. Undoing an import forgets its own."""
+    found: Layouts = {}
+    for entry in read_imports(session, market):
+        if entry.layouts and not entry.undone_at:
+            found |= json.loads(entry.layouts)
+    return found
 
 
 def next_import_id(session: Session) -> int:

@@ -32,6 +32,7 @@ IMPORTS = table(
         Column("undone_at", "TIMESTAMPTZ", "When it was undone, if it was"),
         flag("can_undo", "False once it is undone, or too old"),
         text("market_before", "Its row of `markets` beforehand, as JSON; null if the import created the market"),
+        text("layouts", "The flags that the market remembers from it, as JSON, by a hash of each file's headers"),
     ],
 )
 
