@@ -75,7 +75,7 @@ def show_shifts(session: Session, market: Market, delivery: Delivery) -> None:
     for name in hours.columns.drop(LOAD):
         if shift := better_shift(hours[LOAD], hours[name]):
             found.append(
-                f"{name} fits the load clearly better an hour {'later' if shift > 0 else 'earlier'} than it is stamped. "
+                f"{name} fits the load clearly better an hour {'later' if shift > 0 else 'earlier'} than stamped. "
                 "One of the two may give the ends of hours as their starts, or keep another clock."
             )
     show_list("Check the times", found, "yellow")
