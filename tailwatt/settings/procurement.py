@@ -28,7 +28,7 @@ class BiddingSettings(Section):
 
     daily_limit_percent: float = Field(default=10.0, ge=0, allow_inf_nan=False)
     """The most that the worst 5% of days of `limited` may add, on average, as a percentage of the forecast bill."""
-    daily_limit_usd: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+    daily_limit_usd: float | None = Field(default=None, ge=0, allow_inf_nan=False, examples=[20000])
     """The same limit in dollars. The lower of the two binds."""
     fixed_share: float = Field(default=0.8, ge=0, le=1)
     """The least that `limited` buys at any price, as a share of the median load forecast."""

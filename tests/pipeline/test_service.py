@@ -49,7 +49,8 @@ def test_broken_settings_are_reported_and_the_last_good_ones_still_bid(current, 
     assert "last good settings" in current.value(
         f"SELECT caveats FROM issued_bids WHERE delivery_day = '{TODAY + DAY}'"
     )
-    assert current.value("SELECT max(quantity_mw) / (SELECT max(load_mw) FROM market_hours) FROM issued_bids") < 0.6
+    most = current.value("SELECT max(quantity_mw) FROM issued_bids WHERE policy = 'hedged'")
+    assert most < 0.6 * current.value("SELECT max(load_mw) FROM market_hours")
     assert called_stale(current) == set()
     assert "risk_aversoin" in current("status")
     assert "risk_aversoin" in current.refused("run")

@@ -166,7 +166,7 @@ def report(table: Table, found: Columns, options: ReadOptions) -> None:
     """Tell the caller of the pairs that were applied, and the user if they were remembered ones."""
     if found.pairs and not options.columns:
         table.notes.append(f"Read as before, with {' '.join(f'--column {a}={b}' for a, b in found.pairs)}.")
-    if found.pairs and options.on_mapping:
+    if options.on_mapping:
         options.on_mapping(fingerprint(table.cells.columns), found.pairs)
 
 

@@ -65,7 +65,7 @@ class ReadOptions:
     remembered: Mapping[str, Pairs] = field(default_factory=dict)
     """Earlier --column flags by the fingerprint of a table's headers, used when `columns` is empty."""
     on_mapping: Callable[[str, Pairs], None] | None = None
-    """Called with the fingerprint and the pairs whenever either kind is applied to a table."""
+    """Called with each plain table's fingerprint and the pairs that apply to it, before its rows are read."""
 
     @property
     def clock(self) -> str:
