@@ -13,12 +13,10 @@ from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.quantities import Features
-from tailwatt.forecast.operational.regressors import (
-    Design,
-    da_price_design,
-    load_design,
-    rt_price_design,
-)
+from tailwatt.forecast.operational.regressors.common import Design
+from tailwatt.forecast.operational.regressors.da_price import da_price_design
+from tailwatt.forecast.operational.regressors.load import load_design
+from tailwatt.forecast.operational.regressors.rt_price import rt_price_design
 from tailwatt.forecast.operational.scales import InputScales, Scales
 from tailwatt.forecast.operational.staged import HourModel, Pooling, Prediction, fit_staged, predict
 from tailwatt.forecast.targets import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from tailwatt.days import hours_apart
 from tailwatt.forecast.distribution import Distribution
-from tailwatt.forecast.operational.regressors import Design
+from tailwatt.forecast.operational.regressors.common import Design
 from tailwatt.forecast.operational.ridge import Scaling, Stack, fit_centre, fit_width
 from tailwatt.forecast.quantile_model import QuantileModel, describe_fit
 from tailwatt.forecast.solver import fit_quantiles
