@@ -23,7 +23,8 @@ from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.forecaster import within_cap
 from tailwatt.forecast.operational.model import OperationalModel
-from tailwatt.forecast.operational.regressors import load_design, rt_price_design
+from tailwatt.forecast.operational.regressors.load import load_design
+from tailwatt.forecast.operational.regressors.rt_price import rt_price_design
 from tailwatt.forecast.targets import LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.frames import to_matrix
 from tailwatt.home import Home

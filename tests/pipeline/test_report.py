@@ -64,13 +64,14 @@ def test_browser_draws_every_chart_offline_and_names_stay_text(everything):
 def test_answers_quote_the_stored_saving_and_empty_parts_say_what_fills_them(everything, user):
     text = (everything.home / "report.html").read_text(encoding="utf-8")
     saving = everything.value(
-        "SELECT saving_vs_median_percent FROM backtest_summary WHERE policy = 'limited' AND settlement = 'two_settlement'"
+        """SELECT saving_vs_median_percent FROM backtest_summary
+        WHERE policy = 'limited' AND settlement = 'two_settlement'"""
     )
     assert f"limited bid cost {abs(saving):.2f}% {'less' if saving > 0 else 'more'}" in text
     risk = everything.value(
         "SELECT risk_usd FROM backtest_summary WHERE policy = 'limited' AND settlement = 'two_settlement'"
     )
-    assert f"least-squares forecast risked ${risk:,.0f}," in text
+    assert f"of a day&#39;s bill, or ${risk:,.0f}," in text
     assert "Segments need meter readings" in text
     user("report")
     assert "tailwatt run --select dispatch" in (user.home / "report.html").read_text(encoding="utf-8")
