@@ -65,7 +65,7 @@ def bid_curves(bid_options: pd.DataFrame, bid_days: pd.DataFrame, context: Conte
 @monthly_step(
     tables.RESERVE_RISK,
     settings=("reserve",),
-    revision=2,
+    revision=3,
     headline=lambda rows: {"mean required reserve MW": rows["required_reserve_mw"].mean()},
 )
 def reserve_risk(
@@ -78,8 +78,8 @@ def reserve_risk(
     forecaster = forecaster.where(np.isfinite(forecaster.predict(LOAD).centre))
     load, scale = forecaster.predict(LOAD).distribution, forecaster.model.load_scale
     median = scale.to_mw(load.quantile(np.array([0.5]))[:, 0])
-    # Recalibration has already moved the top quantile to where the recent loads put it.
-    risk = reserves.reserve_risk(load, np.zeros(len(median)), median, context.settings.reserve, scale)
+    share, shape = np.full(len(median), reserves.OPERATIONAL_TAIL_SHARE), reserves.OPERATIONAL_TAIL_SHAPE
+    risk = reserves.reserve_risk(load, share, median, context.settings.reserve, scale, shape)
     return risk.assign(interval_start=forecaster.hours, load_mw=forecaster.features["load_mw"])
 
 

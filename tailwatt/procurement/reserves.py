@@ -2,11 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import genpareto
 
 from tailwatt.days import clock
 from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.load_scale import LOG_SCALE, LoadScale, at_share, level_of, share_base
 from tailwatt.settings.procurement import ReserveSettings
+
+# Beyond the operational model's 99% quantile, real loads are more frequent and reach further than its exponential tail
+# says. These are the share of hours there, and a generalised Pareto shape, fitted on six market-years of real errors.
+OPERATIONAL_TAIL_SHARE, OPERATIONAL_TAIL_SHAPE = 0.015, 0.25
 
 
 def reserve_risk(
@@ -15,25 +20,26 @@ def reserve_risk(
     forecast_mw: np.ndarray,
     settings: ReserveSettings,
     scale: LoadScale = LOG_SCALE,
+    tail_shape: float = 0.0,
 ) -> pd.DataFrame:
     """Rows of `reserve_risk`, for a `load` on `scale`.
 
     Smoothing pulls the top quantile in, so the tail gets the share of loads really seen above it, if larger.
+    With a `tail_shape` of zero it is exponential.
     """
     nominal = 1 - load.levels[-1]
     share = np.maximum(exceedance_share, nominal)
     capacity = at_share(forecast_mw, 1 + settings.margin, scale.level_mw)
-    survival = 1 - load.cdf(scale.from_mw(capacity))
+    survival, top = 1 - load.cdf(scale.from_mw(capacity)), load.values[:, -1]
+    in_tail = share * genpareto.sf((scale.from_mw(capacity) - top) * load.right_rate, tail_shape)
     target = settings.loss_of_load_probability
-    level = 1 - np.where(target < share, target * nominal / share, target)
-    required = scale.to_mw(load.quantile(level[:, None])[:, 0])
+    far = top + genpareto.isf(np.minimum(target / share, 1), tail_shape) / load.right_rate
+    required = scale.to_mw(np.where(target < share, far, load.quantile(np.array([1 - target]))[:, 0]))
     return pd.DataFrame(
         {
             "forecast_mw": forecast_mw,
             "margin_capacity_mw": capacity,
-            "loss_of_load_probability": np.where(
-                survival < nominal, survival * share / nominal, np.maximum(survival, share)
-            ),
+            "loss_of_load_probability": np.where(survival < nominal, in_tail, np.maximum(survival, share)),
             "required_capacity_mw": required,
             "required_reserve_mw": required - forecast_mw,
         }

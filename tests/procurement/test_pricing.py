@@ -93,3 +93,14 @@ def test_settlements_by_hand():
 
 def test_tail_mean_counts_the_edge_day_in_part():
     assert backtest.tail_mean(np.arange(1.0, 31)[:, None])[0] == pytest.approx((30 + 0.5 * 29) / 1.5)
+
+
+def test_heavy_tailed_reserve_is_exceeded_as_often_as_promised():
+    load = Distribution(np.array([0.01, 0.99]), np.array([[6.9, 7.05]]), np.array([40.0]), np.array([40.0]))
+    settings = ReserveSettings(loss_of_load_probability=0.001)
+    risk = reserve_risk(load, np.array([0.015]), np.array([np.exp(7)]), settings, tail_shape=0.25).iloc[0]
+    # A Pareto tail is an exponential one whose rate is itself uncertain.
+    rng = np.random.default_rng(0)
+    beyond_top = np.exp(7.05 + rng.exponential(1 / rng.gamma(4, 10, 200_000)))
+    assert 0.015 * (beyond_top > risk.required_capacity_mw).mean() == pytest.approx(0.001, rel=0.03)
+    assert 0.015 * (beyond_top > risk.margin_capacity_mw).mean() == pytest.approx(risk.loss_of_load_probability, 0.03)
