@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import genpareto
+from scipy.special import boxcox, inv_boxcox
 
 from tailwatt.days import clock
 from tailwatt.forecast.distribution import Distribution
@@ -31,9 +31,10 @@ def reserve_risk(
     share = np.maximum(exceedance_share, nominal)
     capacity = at_share(forecast_mw, 1 + settings.margin, scale.level_mw)
     survival, top = 1 - load.cdf(scale.from_mw(capacity)), load.values[:, -1]
-    in_tail = share * genpareto.sf((scale.from_mw(capacity) - top) * load.right_rate, tail_shape)
+    # The generalised Pareto distribution, without the half second that scipy.stats takes to import.
+    in_tail = share * inv_boxcox(np.minimum(top - scale.from_mw(capacity), 0) * load.right_rate, -tail_shape)
     target = settings.loss_of_load_probability
-    far = top + genpareto.isf(np.minimum(target / share, 1), tail_shape) / load.right_rate
+    far = top - boxcox(np.minimum(target / share, 1), -tail_shape) / load.right_rate
     required = scale.to_mw(np.where(target < share, far, load.quantile(np.array([1 - target]))[:, 0]))
     return pd.DataFrame(
         {
