@@ -10,7 +10,7 @@ from assets.engine.months import Scope
 from assets.engine.steps import Step
 from orchestration.cli.terminal import say, show_list, show_table
 from tailwatt.procurement.backtest import PAPER_CAUTION
-from tailwatt.words import POLICIES
+from tailwatt.words import POLICIES, dollars
 
 
 def _backtest(rows: pd.DataFrame, scope: Scope) -> None:
@@ -38,6 +38,24 @@ def _backtest(rows: pd.DataFrame, scope: Scope) -> None:
         )
     if (rows["policy"] == "optimal").any():
         say(PAPER_CAUTION)
+
+
+def _limits(rows: pd.DataFrame, scope: Scope) -> None:
+    say("\nThe limited bid at other daily limits", "bold")
+    show_table(
+        ["limit", "saves on forecast", "worst 5% add", "of the limit", "months held", ""],
+        [
+            (
+                f"{r.daily_limit_percent:g}%" + (f", {dollars(r.daily_limit_usd)}" if r.daily_limit_usd >= 0 else ""),
+                f"{r.saving_vs_median_percent:.2f}%",
+                f"{r.risk_percent:.1f}%, {dollars(r.risk_usd)}",
+                _shown(r.limit_used_percent / 100, ".0%"),
+                _shown(r.months_held_percent / 100, ".0%"),
+                "yours" if r.is_own else "",
+            )
+            for r in rows[rows["settlement"] == scope.settings.bid.settlement].itertuples()
+        ],
+    )
 
 
 def _reserves(rows: pd.DataFrame, scope: Scope) -> None:
@@ -134,6 +152,7 @@ _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
     "smoothing_sweep": _plain,
     "reserve_summary": _reserves,
     "backtest_summary": _backtest,
+    "limit_frontier": _limits,
 }
 
 

@@ -90,17 +90,19 @@ def _limits(view: MarketView) -> Iterator[Markup]:
     )
     if points.empty:
         return
-    limits, label = points["daily_limit_percent"], "Daily limit (% of the forecast bill)"
+    in_dollars = points["daily_limit_usd"].notna().all()
+    ending, unit, form = ("usd", "$", "${:,.0f}") if in_dollars else ("percent", "% of the forecast bill", "{:g}%")
+    limits, label = points[f"daily_limit_{ending}"], f"Daily limit ({unit})"
     saving = [points[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high")]
     traces = [*band("90% interval", limits, *saving[1:]), line("saving", limits, saving[0], mode="lines+markers")]
     yield view.chart("What each limit saved", "Against bidding the forecast.", traces, label, "Saving (%)")
-    traces = [
-        line("worst 5% of days", limits, points["risk_percent"], 1, "lines+markers"),
-        guide("limit", limits, limits),
-    ]
-    held = ", ".join(f"{row.months_held_percent:.0f}% at {row.daily_limit_percent:g}%" for row in points.itertuples())
+    risks = line("worst 5% of days", limits, points[f"risk_{ending}"], 1, "lines+markers")
+    shares = zip(points["months_held_percent"], limits, strict=True)
+    held = ", ".join(f"{share:.0f}% at {form.format(limit)}" for share, limit in shares if limit)
     reading = f"A limit held if its point is below the line. Single months in which it held: {held}."
-    yield view.chart("What each limit risked", reading, traces, label, "Added cost (% of the forecast bill)")
+    yield view.chart(
+        "What each limit risked", reading, [risks, guide("limit", limits, limits)], label, f"Added cost ({unit})"
+    )
 
 
 def _reserves(view: MarketView) -> Iterator[Markup]:
