@@ -1,5 +1,6 @@
 """Hourly readings of many meters, as sources, the warehouse and the retail models all hold them."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Literal
@@ -25,8 +26,8 @@ class MeterHours:
 
 
 def clean_meter_id(written: str) -> str:
-    """One spelling for ids that look the same: no invisible characters, and single plain spaces within."""
+    """One spelling for an id: no invisible characters, single plain spaces within, and no spreadsheet's `.0`."""
     if not written.isascii():
         visible = (letter for letter in written if unicodedata.category(letter) != "Cf")
         written = unicodedata.normalize("NFC", "".join(visible))
-    return " ".join(written.split())
+    return re.sub(r"^([0-9]+)\.0+$", r"\1", " ".join(written.split()))

@@ -193,7 +193,8 @@ def test_solar_load_keeps_its_hours_at_and_below_zero(read, column):
 def test_forecast_columns_are_kept_and_unknown_ones_noted(read):
     readings = read("Wind Forecast (MW),Interval Start,laod_mw", "0,2025-01-15 00:00,9", location="NP15")
     assert readings.frame["series"].tolist() == ["wind_forecast_mw"]
-    assert readings.notes == ("Left out 1 unknown column: laod_mw (meant as load_mw?).",)
+    assert readings.notes[0] == "Left out 1 unknown column: laod_mw."
+    assert "No load_mw was read" in readings.notes[1] and "--column load_mw=laod_mw" in readings.notes[1]
 
 
 def test_exact_repeat_counts_once_and_a_conflict_names_both_lines(read):

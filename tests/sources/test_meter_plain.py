@@ -1,10 +1,13 @@
 """The plain meter layout, on each path that reads it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from tailwatt.errors import TailwattError
+from tailwatt.sources.files import unpack
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.meters import bulk, read_meter_file, reader
 from tailwatt.sources.meters.intervals import to_hours
@@ -22,7 +25,8 @@ def read(request, tmp_path, monkeypatch):
     def read(rows, meter_id=None):
         path, notes = tmp_path / f"meters.{request.param}", []
         (rows.to_parquet if request.param == "parquet" else rows.to_csv)(path, index=False)
-        return cells(read_meter_file(path, ReadOptions(ZONE), meter_id, notes)), " ".join(notes)
+        read.blocks = list(read_meter_file(path, ReadOptions(ZONE), meter_id, notes))
+        return cells(read.blocks), " ".join(notes)
 
     return read
 
@@ -83,6 +87,42 @@ def test_bad_readings(read):
 def test_reading_in_the_skipped_spring_hour_is_left_out(read):
     found, notes = read(meter("a", 60).assign(interval_start=pd.date_range("2024-03-09", periods=72, freq="h")))
     assert len(found) == 71 and "skips it in spring" in notes
+
+
+@pytest.mark.parametrize("header", ["export_kwh", "Received (kWh)"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_export_beside_use_is_kept(read, header, sign):
+    rows = pd.concat([meter("a", 15), meter("b", 30)]).sort_values("interval_start", ignore_index=True)
+    export = pd.Series(np.arange(len(rows)) % 5 / 4)
+    found, notes = read(on_clock(rows).assign(**{header: sign * export.where(export > 0)}))
+    assert found == oracle(rows.assign(kwh=rows["kwh"] - export))
+    assert cells(replace(block, kwh=block.export_kwh) for block in read.blocks) == oracle(rows.assign(kwh=export))
+    assert "blank exports" in notes
+
+
+def test_a_spreadsheets_decimal_point_makes_no_second_meter(read):
+    rows = meter("7", 60)
+    assert read(rows.assign(meter_id=["7", "7.0"] * 36))[0] == oracle(rows)
+
+
+@pytest.mark.parametrize("extra", ["meter", "timezone", "issued_at", "load_mwh", "location", "export_kwh", "dst"])
+def test_a_further_column_does_not_sink_the_readings(read, extra):
+    rows = meter("a", 60, "2024-06-01", 4)
+    found, _ = read(on_clock(rows).drop(columns="meter_id").assign(**{extra: ["x", "", "y", "z"]}), "a")
+    assert found == oracle(rows)
+
+
+def test_a_file_that_must_be_streamed_leaves_out_what_it_cannot_heed(tmp_path, monkeypatch):
+    monkeypatch.setattr(unpack, "MAX_FILE_BYTES", 0)
+    rows, notes = meter("a", 60), []
+    on_clock(rows).assign(timezone=ZONE, location="x").to_parquet(path := tmp_path / "meters.parquet")
+    assert cells(read_meter_file(path, ReadOptions(ZONE), None, notes)) == oracle(rows)
+    assert "timezone, location" in notes[0]
+
+
+def test_the_id_given_outranks_a_column_that_is_not_meter_id(read):
+    rows = meter("a", 60, hours=3)
+    assert read(rows.drop(columns="meter_id").assign(meter="smart"), "a")[0] == oracle(rows)
 
 
 def test_no_id(read):

@@ -125,8 +125,9 @@ def test_both_services_in_one_zip_are_one_meter(tmp_path):
         "05/20/2024,05/20/2024 08:00AM,05/20/2024 09:00AM,2,0.5\n",
         sce("2024-05-20", [(8, 2)]).replace("consumption", "Delivered")
         + sce("2024-05-20", [(8, 0.5)]).replace("consumption", "Received"),
+        "meter_uid,interval_start,interval_kWh,fwd_kWh,rev_kWh\n4,5/20/24 8:00,1,1,0\n4,5/20/24 8:30,0.5,1,0.5\n",
     ],
-    ids=["PG&E", "SDG&E", "SCE table", "SCE blocks"],
+    ids=["PG&E", "SDG&E", "SCE table", "SCE blocks", "UtilityAPI"],
 )
 @pytest.mark.parametrize("zone", ["America/Chicago", "UTC-5"])
 def test_downloads_keep_their_export_and_take_the_clock_given(read, content, zone):

@@ -1,5 +1,6 @@
 """Which column is which: clear headers, publishers, --column and doubts. Every row here is made up."""
 
+import shlex
 from datetime import time
 
 import pandas as pd
@@ -148,6 +149,37 @@ def test_forecast_is_the_last_issue_before_the_deadline(read):
     assert read(*lines, timezone=PACIFIC, issued_before=time(11)) == {"load_forecast_mw": ("21 07", [3])}
     with pytest.raises(TailwattError, match="issued after the deadline"):
         read(header, rows[3], timezone=PACIFIC)
+
+
+@pytest.mark.parametrize("cells", [("", ""), ("x", "y"), ("1", "2")])
+@pytest.mark.parametrize(
+    "extra", ["meter", "timezone", "issued_at", "load_mwh", "DA LMP", "net_kwh", "date", "HE", "dst", "end", "mw"]
+)
+def test_a_further_column_does_not_sink_a_table_under_the_plain_names(read, extra, cells):
+    rows = [f"{cell},2023-07-21 0{at}:00,5,6" for at, cell in enumerate(cells)]
+    found = read(f"{extra},interval_start,load_mw,load_forecast_mw", *rows)
+    assert (found["load_mw"], found["load_forecast_mw"]) == (("21 04", [5, 5]), ("21 04", [6, 6]))
+
+
+def test_a_forecast_with_a_blank_or_late_issue_is_left_out(read):
+    issues = ["2023-07-20", "", "2023-07-21"]
+    rows = [f"2023-07-21 0{at}:00,5,{at},{issue}" for at, issue in enumerate(issues)]
+    found = read("interval_start,load_mw,load_forecast_mw,issued_at", *rows)
+    assert found == {"load_mw": ("21 04", [5, 5, 5]), "load_forecast_mw": ("21 04", [0])}
+    assert all(cause in " ".join(read.notes) for cause in ("no time of day", "is blank", "1 row: issued after"))
+
+
+@pytest.mark.parametrize("header", ["Load", "Lo ad (MW)", "Load\u00c2 (MW)", "Site demand"])
+def test_load_that_is_left_out_comes_with_the_flag_that_reads_it(read, header):
+    lines = [f"interval_start,{header},da_usd_per_mwh", "2023-07-21 00:00,5,30"]
+    assert "load_mw" not in read(*lines) and "No load_mw was read" in read.notes[-1]
+    flags = shlex.split(read.notes[-1].partition(" again with ")[2].removesuffix("."))
+    assert read(*lines, columns=pairs(flags))["load_mw"] == ("21 04", [5])
+
+
+def test_a_publishers_report_with_a_column_in_kwh_is_no_meter_file(read):
+    lines = ["period,respondent,type,value,usage_kwh", "2023-07-21T08,PJM,D,9,1"]
+    assert read(*lines) == {"load_mw": ("21 07", [9])}
 
 
 def test_utilityapi_keeps_its_own_clock_and_net(read):

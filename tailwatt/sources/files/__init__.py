@@ -1,8 +1,8 @@
 """Market files in, validated readings out.
 
 `unpack` opens archives; `grid`, `oasis_xml` and `json_rows` turn bytes into a `Table`; `numbers`, `times` and
-`locations` interpret its cells; a module per layout says which cells to read; `reader` lists the layouts, and
-`combine` merges their results.
+`locations` interpret its cells; `plain` reads any table whose `headers` and `shapes` can be told, and a module for
+each other report says which cells to read; `reader` lists the layouts, and `combine` merges their results.
 """
 
 from tailwatt.sources.files.oasis_xml import OasisError

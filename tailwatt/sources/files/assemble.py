@@ -8,7 +8,7 @@ import pandas as pd
 from tailwatt.sources.files.table import Table
 from tailwatt.sources.readings import Readings
 
-_KEY = ["series", "interval_start", "minutes"]
+KEY = ["series", "interval_start", "minutes"]
 
 
 def usable_values(table: Table, series: str, values: pd.Series) -> pd.Series:
@@ -31,7 +31,8 @@ def last_issues(
     issues = issues[values.index]
     in_time = issued_in_time(starts[values.index], issues, before, zone)
     reason = f"issued after the deadline, which is {before:%H:%M} in {zone} on the day before"
-    table.note_left_out(int((~in_time).sum()), "row", reason)
+    table.note_left_out(int((~in_time & issues.notna()).sum()), "row", reason)
+    table.note_left_out(int(issues.isna().sum()), "forecast", "the time of issue is blank")
     last = issues[in_time] == issues[in_time].groupby(starts).transform("max")
     table.note_left_out(int((~last).sum()), "row", "replaced by a later issue")
     return values[in_time][last]
@@ -65,8 +66,8 @@ def assemble(
     frame = pd.concat(parts).rename_axis("line").reset_index().assign(location=location)
     frame = frame.astype({"minutes": "int64", "preliminary": bool, "version": "Int64"})
     if not all(_rising(part["interval_start"]) for part in parts):
-        frame = _settle_repeats(table, frame).sort_values(_KEY, ignore_index=True)
-    columns = [*_KEY, "value", "location", "preliminary", "version"]
+        frame = _settle_repeats(table, frame).sort_values(KEY, ignore_index=True)
+    columns = [*KEY, "value", "location", "preliminary", "version"]
     return Readings(table.source, layout, frame[columns], tuple(dict.fromkeys(table.notes)))
 
 
@@ -74,21 +75,26 @@ def _rising(starts: pd.Series) -> bool:
     return starts.is_monotonic_increasing and starts.is_unique
 
 
+def outranked(frame: pd.DataFrame) -> pd.Series:
+    """The values for whose interval the frame also holds a verified one, or a later version."""
+    replaced = frame["preliminary"] & ~frame.groupby(KEY)["preliminary"].transform("all")
+    versions = frame["version"].mask(replaced)
+    newest = frame.assign(version=versions).groupby(KEY)["version"].transform("max")
+    return replaced | (versions < newest).fillna(False)
+
+
 def _settle_repeats(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    if not frame.duplicated(_KEY).any():
+    if not frame.duplicated(KEY).any():
         return frame
-    replaced = frame["preliminary"] & ~frame.groupby(_KEY)["preliminary"].transform("all")
-    table.note_left_out(int(replaced.sum()), "preliminary value", "the file also holds the verified one")
-    frame = frame[~replaced]
-    superseded = (frame["version"] < frame.groupby(_KEY)["version"].transform("max")).fillna(False)
+    superseded = outranked(frame)
     table.note_left_out(int(superseded.sum()), "value", "the file also holds a verified or later one")
     frame = frame[~superseded]
-    distinct = frame.drop_duplicates([*_KEY, "value"])
+    distinct = frame.drop_duplicates([*KEY, "value"])
     table.note_left_out(len(frame) - len(distinct), "value", "exact repeats, counted once")
-    clashes = distinct[distinct.duplicated(_KEY)]
+    clashes = distinct[distinct.duplicated(KEY)]
     if len(clashes):
         second = clashes.iloc[0]
-        first = distinct[(distinct[_KEY] == second[_KEY]).all(axis="columns")].iloc[0]
+        first = distinct[(distinct[KEY] == second[KEY]).all(axis="columns")].iloc[0]
         when = f"{second['interval_start']:%Y-%m-%d %H:%M} UTC"
         raise table.error(
             f"{second['series']} for {when} is {second['value']:.12g}, "

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tailwatt.errors import TailwattError
+from tailwatt.sources.files.assemble import KEY, outranked
 from tailwatt.sources.files.table import listed
 from tailwatt.sources.readings import Readings
-
-_KEY = ["series", "interval_start", "minutes"]
 
 
 def combine(source: str, parts: Sequence[Readings], notes: Sequence[str]) -> Readings:
@@ -37,10 +36,8 @@ def _one_location_each(source: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _settle_overlaps(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame[~frame["preliminary"] | frame.groupby(_KEY)["preliminary"].transform("all")]
-    frame = frame[~(frame["version"] < frame.groupby(_KEY)["version"].transform("max")).fillna(False)]
-    frame = frame.drop_duplicates([*_KEY, "value"]).sort_values(_KEY, kind="stable", ignore_index=True)
-    if (clash := frame.duplicated(_KEY)).any():
+    frame = frame[~outranked(frame)].drop_duplicates([*KEY, "value"]).sort_values(KEY, kind="stable", ignore_index=True)
+    if (clash := frame.duplicated(KEY)).any():
         first, second = frame.iloc[int(clash.argmax()) - 1], frame.iloc[int(clash.argmax())]
         raise TailwattError(
             f"{second['part']}: {second['series']} for {second['interval_start']:%Y-%m-%d %H:%M} UTC is "

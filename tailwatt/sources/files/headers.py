@@ -10,7 +10,7 @@ from tailwatt.sources.files import names as n
 from tailwatt.sources.files.day_rows import day_slots
 from tailwatt.sources.files.options import Pairs, ReadOptions
 from tailwatt.sources.files.publishers import PRICE, Publisher, matching, publisher_of
-from tailwatt.sources.files.table import Table, as_text, listed, normalise_name
+from tailwatt.sources.files.table import NO_ROWS, Table, as_text, listed, normalise_name
 
 MANY = "*"
 TIME_LIKE = r"(.*_)?((date_?)?time(_?stamp)?|date|day|hour|hr|period|interval|ts|ds|utc)(_.*)?"
@@ -46,6 +46,12 @@ class Columns:
     @property
     def is_clear(self) -> bool:
         return bool(self.values and (self.time or self.is_day_rows))
+
+    @property
+    def has_own_names(self) -> bool:
+        """Whether the table has its time and a series without a flag or a synonym."""
+        own = self.names.get(n.START) == n.START and any(n.is_own(self.names[name]) for name in self.values)
+        return own and not self.pairs
 
     def unread(self, columns: Collection[str]) -> list[str]:
         taken = {*self.names.values(), *self.many, *self.publisher.areas}
@@ -89,6 +95,9 @@ def identify(columns: Collection[str], options: ReadOptions, units: Mapping[str,
         else:
             spread, found.many = name, [] if meant == [MANY] else meant
             found.names[name] = MANY
+    for column in found.unread(columns):
+        if column in n.HEADERS and n.is_own(column):
+            _take(found, column, [column])
     for name, pattern in found.publisher.headers.items():
         _take(found, name, [c for c in matching(pattern, columns) if c not in found.names.values()])
     for column in found.unread(columns):
@@ -198,5 +207,5 @@ def _take_units(table: Table) -> tuple[Table, dict[str, str]]:
     if not units or any(re.search("[0-9]", text) for text in first.values()):
         return replace(table, cells=cells), {}
     if len(cells) == 1:
-        raise table.error("the file has a header but no rows. Export it again for dates that have data.")
+        raise table.error(NO_ROWS)
     return replace(table, cells=cells.iloc[1:]), units

@@ -68,6 +68,11 @@ def holds_values(name: str) -> bool:
     return name in QUANTITIES or "forecast" in name
 
 
+def is_own(column: str) -> bool:
+    """Whether a header is one of the layout's first names, which outrank any other for the same thing."""
+    return column in (START, METER, KWH, LOAD, DA_PRICE, RT_PRICE, TEMPERATURE) or "forecast" in column
+
+
 def quantity(name: str) -> Quantity:
     """A forecast is stored under its own name, as it came."""
     return QUANTITIES.get(name) or Quantity(name, name, "")

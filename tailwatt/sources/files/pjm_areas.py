@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tailwatt.sources.files.assemble import KEY
 from tailwatt.sources.files.locations import keep_one_location, stored_area_name
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, listed
 from tailwatt.sources.pjm_zones import Area, find_area
 from tailwatt.sources.readings import Readings
-
-_KEY = ["series", "interval_start", "minutes"]
 
 AreaReader = Callable[[Table], Readings]
 """Reads a table that holds a single area."""
@@ -51,7 +50,7 @@ def _add_up(table: Table, names: pd.Series, zone: Area, read_one: AreaReader) ->
     others = ~names.isin((zone.name, *zone.parts))
     table.note_left_out(int(others.sum()), "row", f"locations other than {zone.name}")
     parts = [read_one(table.where(names.eq(part))) for part in zone.parts]
-    intervals = pd.concat([part.frame for part in parts]).groupby(_KEY, as_index=False)
+    intervals = pd.concat([part.frame for part in parts]).groupby(KEY, as_index=False)
     sums = intervals.agg(
         value=("value", "sum"),
         location=("location", "first"),
@@ -63,8 +62,8 @@ def _add_up(table: Table, names: pd.Series, zone: Area, read_one: AreaReader) ->
     table.note_left_out(int((~complete).sum()), "interval", f"not every area of {zone.name} has a value")
     frame = sums[complete]
     if names.eq(zone.name).any():
-        frame = pd.concat([read_one(table.where(names.eq(zone.name))).frame, frame]).drop_duplicates(_KEY)
+        frame = pd.concat([read_one(table.where(names.eq(zone.name))).frame, frame]).drop_duplicates(KEY)
     if frame.empty:
         raise table.error(f"no interval has a value for all of {listed(zone.parts)}. Export the same dates for each.")
     table.notes.append(f"{zone.name} is the sum of {listed(zone.parts)}.")
-    return replace(parts[0], frame=frame.sort_values(_KEY, ignore_index=True))
+    return replace(parts[0], frame=frame.sort_values(KEY, ignore_index=True))

@@ -1,6 +1,8 @@
 """The plain layout, for market data from anywhere: a time, and a column for each series."""
 
 import difflib
+import re
+import shlex
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import time
@@ -8,10 +10,12 @@ from datetime import time
 import pandas as pd
 
 from tailwatt.days import HOUR
+from tailwatt.errors import TailwattError
 from tailwatt.sources.files import headers, shapes
 from tailwatt.sources.files import names as n
 from tailwatt.sources.files.assemble import assemble, last_issues, usable_values
 from tailwatt.sources.files.doubts import refuse_doubts
+from tailwatt.sources.files.extras import despite_extras
 from tailwatt.sources.files.headers import Columns
 from tailwatt.sources.files.intervals import interval_minutes
 from tailwatt.sources.files.locations import Location, choose_location, keep_one_location, stored_area_name
@@ -19,7 +23,7 @@ from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.pjm import EASTERN
 from tailwatt.sources.files.publishers import MARKET, PRICE
-from tailwatt.sources.files.table import Table, listed
+from tailwatt.sources.files.table import Table, listed, quoted
 from tailwatt.sources.files.times import both_ways, read_clock
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
@@ -32,6 +36,10 @@ def recognises(columns: Collection[str]) -> bool:
 
 
 def read(table: Table, options: ReadOptions) -> Readings:
+    return despite_extras(lambda tables: _read(tables[0], options), [table], options)
+
+
+def _read(table: Table, options: ReadOptions) -> Readings:
     table, found = headers.resolve(table, options)
     refuse_doubts(table, found)
     if found.is_meters:
@@ -46,7 +54,7 @@ def read(table: Table, options: ReadOptions) -> Readings:
     numbers = _numbers(table, found, options)
     issues = _issue_times(table, found, options)
     filled = pd.DataFrame(numbers, table.cells.index).notna().any(axis="columns")
-    groups = pd.Series(0, table.cells.index) if issues is None else issues
+    groups = pd.Series(0, table.cells.index) if issues is None else issues.rank(method="dense").fillna(0)
     times = shapes.row_times(table, found, options, filled, groups)
     column, ends = found.names[found.time or n.START], shapes.gives_ends(found)
     _check_not_daily(table, column, times.dropna(), options.clock)
@@ -72,12 +80,22 @@ def read(table: Table, options: ReadOptions) -> Readings:
 
 
 def _note_unknown(table: Table, found: Columns) -> None:
-    absent = [name for name, quantity in n.QUANTITIES.items() if name == quantity.series and name not in found.names]
-    described = [
-        f"{name} (meant as {near[0]}?)" if (near := difflib.get_close_matches(name, absent, 1, 0.7)) else name
-        for name in found.unread(table.cells.columns)
+    held = {n.quantity(name).series for name in found.values}
+    absent = [
+        name for name, quantity in n.QUANTITIES.items() if name == quantity.series and name not in (*held, *n.ENERGY)
     ]
-    table.note_left_out(len(described), "unknown column", listed(described))
+    unread = found.unread(table.cells.columns)
+    table.note_left_out(len(unread), "unknown column", listed(unread))
+    for series in absent:
+        like = difflib.get_close_matches(series, unread, 1, 0.7)
+        if series == LOAD:
+            like += [column for column in unread if re.search("load|demand|(^|_)[mk]w$", column)]
+        if like:
+            header = table.written(like[0])
+            table.notes.append(
+                f"No {series} was read from this file. If {quoted(header)} holds it, in that unit, "
+                f"import the file again with --column {shlex.quote(f'{series}={header}')}."
+            )
 
 
 def _keep_one_place(table: Table, found: Columns, options: ReadOptions) -> tuple[Table, str]:
@@ -114,13 +132,23 @@ def _issue_times(table: Table, found: Columns, options: ReadOptions) -> pd.Serie
     if n.ISSUED not in found.names or not any("forecast" in name for name in found.values):
         return None
     column = found.names[n.ISSUED]
-    clock, offsets = read_clock(table, column, options, whole_minutes=False)
-    timeless = ~table.text(column).str.contains("[:.]") & clock.eq(clock.dt.normalize())
+    dated = table.where(table.text(column).ne(""))
+    try:
+        clock, offsets = read_clock(dated if len(dated.cells) else table, column, options, whole_minutes=False)
+    except TailwattError as error:
+        if not found.has_own_names:
+            raise
+        table.notes.append(f"Forecasts were not checked against the deadline: {error}")
+        return None
+    timeless = ~dated.text(column).str.contains("[:.]") & clock.eq(clock.dt.normalize())
     if timeless.all() and offsets.isna().all():
-        table.refuse(timeless, column, "has no time of day, so it may be after the deadline. Add the time of issue.")
+        problem = "has no time of day, so it may be after the deadline. Add the time of issue."
+        if not found.has_own_names:
+            table.refuse(timeless, column, problem)
+        table.notes.append(f"Each {column} {problem}")
     zone = shapes.zone_of(table, found, column, options)
     local = both_ways(clock, zone)[1].fillna(both_ways(clock + HOUR, zone)[1])
-    return (clock - pd.to_timedelta(offsets, unit="s")).dt.tz_localize("UTC").fillna(local)
+    return (clock - pd.to_timedelta(offsets, unit="s")).dt.tz_localize("UTC").fillna(local).reindex(table.cells.index)
 
 
 def _without_clashes(table: Table, found: Columns, values: pd.Series, starts: pd.Series, zone: str) -> pd.Series:

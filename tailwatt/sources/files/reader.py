@@ -22,7 +22,7 @@ from tailwatt.sources.files import (
 )
 from tailwatt.sources.files.combine import combine
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import Table, counted, listed
+from tailwatt.sources.files.table import NO_ROWS, Table, counted, listed
 from tailwatt.sources.readings import Readings
 
 
@@ -39,13 +39,13 @@ LAYOUTS: tuple[Layout, ...] = (plain, pjm, eia_caiso, oasis, eia930)
 
 def read_market_file(path: Path, options: ReadOptions) -> Readings:
     """Read a file in any known layout. A bad file raises `TailwattError` and nothing else."""
-    with _within_memory(path.name):
+    with within_memory(path.name, "year"):
         return read_market_bytes(path.name, unpack.read_bytes(path), options)
 
 
 def read_market_bytes(name: str, data: bytes, options: ReadOptions) -> Readings:
     """Read a file's content, such as a download's, calling it `name` in messages."""
-    with _within_memory(name):
+    with within_memory(name, "year"):
         for is_header in (_is_known, headers.is_likely):
             accepts = partial(is_header, options=options)
             tables = [table for member in unpack.members(name, data) for table in _tables(*member, accepts, options)]
@@ -61,10 +61,10 @@ def read_market_bytes(name: str, data: bytes, options: ReadOptions) -> Readings:
 
 def read_market_table(table: Table, options: ReadOptions) -> Readings:
     """Read a table in any known layout, whether it came from a file or from a service's reply."""
-    layout = _layout(table.cells.columns)
-    if layout not in (None, plain) and options.columns:
-        table.notes.append("The file is in its publisher's own layout, so --column was not used.")
     columns = table.cells.columns
+    layout = _layout(columns)
+    if is_report(columns) and options.columns:
+        table.notes.append("The file is in its publisher's own layout, so --column was not used.")
     if layout is None and (headers.is_clear(columns, options) or headers.is_likely(columns, options)):
         layout = plain
     if layout is None:
@@ -75,16 +75,16 @@ def read_market_table(table: Table, options: ReadOptions) -> Readings:
             "Name other headers with --column, as in --column interval_start=HEADER --column load_mw=HEADER."
         )
     if table.cells.empty:
-        raise table.error("the file has a header but no rows. Export it again for dates that have data.")
+        raise table.error(NO_ROWS)
     return layout.read(table, options)
 
 
 @contextmanager
-def _within_memory(name: str) -> Iterator[None]:
+def within_memory(name: str, part: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise TailwattError(f"{name}: too large for this machine's memory. Split it by year.") from None
+        raise TailwattError(f"{name}: too large for this machine's memory. Split it by {part}.") from None
 
 
 def _tables(source: str, data: bytes | None, is_header: grid.IsHeader, options: ReadOptions) -> list[Table]:
@@ -95,6 +95,11 @@ def _tables(source: str, data: bytes | None, is_header: grid.IsHeader, options: 
     if json_rows.is_json(data):
         return [json_rows.read_rows(source, data, options.encoding)]
     return grid.read_tables(source, data, is_header, options.encoding, _narrow)
+
+
+def is_report(columns: Collection[str]) -> bool:
+    """Whether these are the columns of a publisher's report that has a module of its own."""
+    return _layout(columns) not in (None, plain)
 
 
 def _is_known(columns: Collection[str], options: ReadOptions) -> bool:
@@ -116,7 +121,6 @@ def _joined(source: str, tables: list[Table]) -> list[Table]:
     """
     groups: dict[object, list[Table]] = {}
     for position, table in enumerate(tables):
-        layout = _layout(table.cells.columns)
         shape = (frozenset(_narrow(Table(source, table.cells.head(0))).cells), table.separator, table.title)
-        groups.setdefault(position if layout in (plain, None) else shape, []).append(table)
+        groups.setdefault(shape if is_report(table.cells.columns) else position, []).append(table)
     return [Table.joined(source, group) for group in groups.values()]

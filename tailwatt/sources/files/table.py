@@ -9,6 +9,7 @@ import pandas as pd
 
 from tailwatt.errors import TailwattError
 
+NO_ROWS = "the file has a header but no rows. Export it again for dates that have data."
 _PART_STRIDE = 10**10
 
 

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,21 +15,22 @@ import pyarrow.parquet
 
 from tailwatt.errors import TailwattError, Temporary
 from tailwatt.meters import MeterHours, clean_meter_id
-from tailwatt.sources.files.names import KWH, METER, START
+from tailwatt.sources.files import headers, text
+from tailwatt.sources.files.names import EXPORT, KWH, METER, REPEATED, START, ZONE
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import normalise_name
+from tailwatt.sources.files.table import NO_ROWS, normalise_name
 from tailwatt.sources.meters import plain
-from tailwatt.sources.meters.intervals import LAST_SECOND, HourSums
+from tailwatt.sources.meters.intervals import ENERGY, LAST_SECOND, HourSums, rows_where
 
 BATCH_ROWS = 500_000
 BUCKET_ROWS = 4_000_000
 CLEAN = "a header on the first line, ISO times all with or all without offsets, and numbers with a decimal point"
 _CSV_BLOCK_BYTES = 8 << 20
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_SPILLED = np.dtype([(METER, "i4"), (START, "i8"), (KWH, "f8")])
+_SPILLED = {METER: "i4", START: "i8", KWH: "f8", EXPORT: "f8"}
 
 Rows = tuple[np.ndarray, ...]
-"""Meter numbers, starts in seconds, and kWh."""
+"""Meter numbers, starts in seconds, net kWh, and perhaps the export within it."""
 
 
 @dataclass
@@ -37,20 +39,22 @@ class Stream:
 
     path: Path
     columns: dict[str, str]
-    """The file's own spelling of each normalised name."""
+    """The file's own header for each of METER, START, KWH and EXPORT that is read."""
+    unread: list[str]
     separator: str | None
     """None for Parquet."""
     time_type: pa.DataType
     codes: dict[str, int] = field(default_factory=dict)
     """Meters, numbered in order of first appearance."""
+    blank_exports: int = 0
 
     def batches(self, *names: str) -> Iterator[tuple[int, pa.RecordBatch]]:
         """Each batch, after the number of rows before it."""
-        wanted, done = [self.columns[name] for name in names if name in self.columns], 0
+        wanted, done = {self.columns[name]: name for name in names if name in self.columns}, 0
         try:
-            for batch in self._read(wanted):
+            for batch in self._read(list(wanted)):
                 if batch.num_rows:
-                    yield done, batch.rename_columns([normalise_name(name) for name in batch.schema.names])
+                    yield done, batch.rename_columns([wanted[header] for header in batch.schema.names])
                     done += batch.num_rows
         except (pa.ArrowException, OSError, ValueError) as error:
             cause = "the Parquet file is cut short or damaged. Write it again."
@@ -69,7 +73,7 @@ class Stream:
             ) as file:
                 yield from file.iter_batches(BATCH_ROWS, columns=wanted, use_threads=False)
             return
-        types = {meter: pa.string(), self.columns[START]: self.time_type, self.columns[KWH]: pa.float64()}
+        types = dict.fromkeys(wanted, pa.float64()) | {meter: pa.string(), self.columns[START]: self.time_type}
         with _open_csv(self.path, self.separator, column_types=types, include_columns=wanted) as reader:
             yield from reader
 
@@ -96,8 +100,9 @@ class Stream:
         return numbers[local]
 
     def rows(self) -> Iterator[Rows]:
-        for done, batch in self.batches(METER, START, KWH):
-            times, values, tick = batch[START], batch[KWH], _TICKS[self.time_type.unit]
+        signs = np.zeros(2)
+        for done, batch in self.batches(METER, START, *ENERGY):
+            times, tick = batch[START], _TICKS[self.time_type.unit]
             if times.null_count:
                 blank = times.is_null().to_numpy(zero_copy_only=False)
                 self.refuse(blank, done, f"{START} is blank. Fill in the time, or delete the row.")
@@ -107,60 +112,88 @@ class Stream:
             self.refuse(
                 ticks - start * tick > tick // 2, done, f"{START} is not on a whole minute. Give the exact start."
             )
-            yield self.meters(done, batch), start, values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            meter, kwh = self.meters(done, batch), _floats(batch[KWH])
+            if EXPORT not in self.columns:
+                yield meter, start, kwh
+                continue
+            export = _floats(batch[EXPORT])
+            signs += (export > 0).any(), (export < 0).any()
+            if signs.all():
+                raise TailwattError(f"{self.path.name}, after row {done:,}: an export {plain.MIXED_SIGNS}")
+            self.blank_exports += int((np.isnan(export) & ~np.isnan(kwh)).sum())
+            export = np.where(np.isnan(export), 0, np.abs(export))
+            yield meter, start, kwh - export, export
 
 
-def open_parquet(path: Path, schema: pa.Schema) -> Stream | None:
-    """None unless the columns hold times and numbers, and the ids are text or integers."""
-    columns = _columns(schema.names)
-    if columns is None:
-        return None
-    time, kwh = (schema.field(columns[name]).type for name in (START, KWH))
-    meter = schema.field(columns[METER]).type if METER in columns else pa.string()
-    meter = meter.value_type if pa.types.is_dictionary(meter) else meter
-    numeric = pa.types.is_floating(kwh) or pa.types.is_integer(kwh) or pa.types.is_decimal(kwh)
-    named = pa.types.is_integer(meter) or meter in (pa.string(), pa.large_string(), pa.string_view())
-    return Stream(path, columns, None, time) if pa.types.is_timestamp(time) and numeric and named else None
+def _floats(values: pa.Array) -> np.ndarray:
+    return values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def open_csv(path: Path) -> Stream | None:
-    """None unless the file begins cleanly."""
-    for separator in ",;\t|":
-        try:
-            with _open_csv(path, separator) as reader:
-                schema = reader.schema
-            columns = _columns(schema.names)
-        except (pa.ArrowException, ValueError):
+def open_stream(path: Path, parquet: bool, options: ReadOptions, must: bool) -> Stream | None:
+    """None unless `interval_start` and `kwh` hold times and numbers.
+
+    So too where another column bears on them, unless the file `must` be streamed. That column is then left out.
+    """
+    for separator, schema in [(None, pyarrow.parquet.read_schema(path))] if parquet else _csv_schemas(path):
+        written = {normalise_name(header): header for header in schema.names}
+        found = headers.identify(written, options)
+        names, may_leave_out = found.names, must and not found.pairs
+        if (names.get(START), names.get(KWH)) != (START, KWH) or len(written) < len(schema.names):
             continue
-        if columns:
-            time, kwh = (schema.field(columns[name]).type for name in (START, KWH))
-            if pa.types.is_timestamp(time) and kwh in (pa.float64(), pa.int64(), pa.null()):
-                return Stream(path, columns, separator, time)
+        types = {name: schema.field(written[column]).type for name, column in names.items() if column in written}
+        if not (pa.types.is_timestamp(types[START]) and _holds_numbers(types[KWH])):
+            continue
+        read = {START, KWH}
+        if names.get(METER) == METER:
+            read.add(METER)
+        if EXPORT in types and _holds_numbers(types[EXPORT]):
+            read.add(EXPORT)
+        bearing = {METER, EXPORT} if types[START].tz else {METER, EXPORT, ZONE, REPEATED}
+        if (bearing & names.keys() - read and not may_leave_out) or (
+            parquet and METER in read and not _holds_ids(types[METER])
+        ):
+            continue
+        columns = {name: written.pop(names[name]) for name in read}
+        return Stream(path, columns, list(written), separator, types[START])
     return None
+
+
+def _holds_numbers(kind: pa.DataType) -> bool:
+    return any(
+        test(kind) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.types.is_null)
+    )
+
+
+def _holds_ids(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _csv_schemas(path: Path) -> Iterator[tuple[str | None, pa.Schema]]:
+    """The columns under each separator with which the file begins cleanly."""
+    for separator in text.SEPARATORS:
+        with suppress(pa.ArrowException, ValueError), _open_csv(path, separator) as reader:
+            if len(reader.schema.names) > 1:
+                yield separator, reader.schema
 
 
 def read(stream: Stream, options: ReadOptions, meter_id: str, notes: list[str]) -> Iterator[MeterHours]:
     """Blocks of whole meters. The notes are complete once the last has been taken."""
     source = stream.path.name
-    plain.note_unknown(stream.columns, notes)
+    plain.note_unknown(stream.unread, notes)
     counts, grouped = _survey(stream)
     if not counts.any():
-        raise TailwattError(f"{source}: the file has a header but no rows. Export it again for dates that have data.")
+        raise TailwattError(f"{source}: {NO_ROWS}")
     ids = list(stream.codes) or [clean_meter_id(meter_id)]
     sums = HourSums(source, options.timezone)
-    parts = _in_place(stream.rows()) if grouped else _spilled(source, stream.rows(), counts)
-    for meter, start, kwh in parts:
+    parts = _in_place(stream.rows()) if grouped else _spilled(stream, counts)
+    for meter, start, *energy in parts:
         if stream.time_type.tz is None:
             start = plain.from_clock(source, ids, meter, start, options.clock, notes)
-            real = start != plain.SKIPPED
-            meter, start, kwh = meter[real], start[real], kwh[real]
-        yield from plain.hours_from_starts(sums, ids, meter, start, kwh)
+            meter, start, *energy = rows_where(start != plain.SKIPPED, meter, start, *energy)
+        yield from plain.hours_from_starts(sums, ids, meter, start, *energy)
+    plain.note_blank_exports(stream.blank_exports, notes)
     sums.finish(notes)
-
-
-def _columns(names: list[str]) -> dict[str, str] | None:
-    columns = {normalise_name(name): name for name in names}
-    return columns if plain.recognises(columns) and len(columns) == len(names) else None
 
 
 def _open_csv(path: Path, separator: str, **conversion: object) -> pyarrow.csv.CSVStreamingReader:
@@ -202,31 +235,33 @@ def _joined(parts: list[Rows]) -> Rows:
     return tuple(np.concatenate(columns) for columns in zip(*parts, strict=True))
 
 
-def _spilled(source: str, batches: Iterator[Rows], counts: np.ndarray) -> Iterator[Rows]:
+def _spilled(stream: Stream, counts: np.ndarray) -> Iterator[Rows]:
     """Deal rows into files of whole meters, keeping each meter's order, and read those back."""
     buckets = np.unique((counts.cumsum() - counts) // BUCKET_ROWS, return_inverse=True)[1]
     buckets = buckets.astype(np.min_scalar_type(buckets[-1]))  # Narrow integers get a radix sort.
     if not buckets[-1]:
-        yield _joined(list(batches))
+        yield _joined(list(stream.rows()))
         return
+    fields = {name: kind for name, kind in _SPILLED.items() if name in stream.columns}
+    record = np.dtype(list(fields.items()))
     try:
         with tempfile.TemporaryDirectory(prefix="tailwatt-") as folder:
-            for rows in batches:
+            for rows in stream.rows():
                 bucket = buckets[rows[0]]
                 order = np.argsort(bucket, kind="stable")
-                records = np.empty(len(order), _SPILLED)
-                for name, column in zip((METER, START, KWH), rows, strict=True):
+                records = np.empty(len(order), record)
+                for name, column in zip(fields, rows, strict=True):
                     records[name] = column[order]
                 for number, part in enumerate(np.split(records, np.bincount(bucket).cumsum()[:-1])):
                     if len(part):
                         with Path(folder, str(number)).open("ab") as file:
                             file.write(part.tobytes())
             for number in range(int(buckets[-1]) + 1):
-                records = np.fromfile(path := Path(folder, str(number)), _SPILLED)
+                records = np.fromfile(path := Path(folder, str(number)), record)
                 path.unlink()
-                yield tuple(np.ascontiguousarray(records[name]) for name in (METER, START, KWH))
+                yield tuple(np.ascontiguousarray(records[name]) for name in fields)
     except OSError as error:
         raise Temporary(
-            f"{source}: sorting the rows by meter needs {counts.sum() * _SPILLED.itemsize / 1e9:.1f} GB of temporary "
-            f"space ({error.strerror}). Set TMPDIR to a larger disk, or sort the file by {METER}."
+            f"{stream.path.name}: sorting the rows by meter needs {counts.sum() * record.itemsize / 1e9:.1f} GB of "
+            f"temporary space ({error.strerror}). Set TMPDIR to a larger disk, or sort the file by {METER}."
         ) from None

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import pandas as pd
 
-from tailwatt.meters import Flow
+from tailwatt.meters import Flow, clean_meter_id
 
 NAMED_BY_FILE = "The file names no meter"
 """How the note begins when a meter's id comes from its file's name."""
@@ -33,7 +33,7 @@ def identifier(written: str) -> str:
     """One spelling of an account number or address; "" if it was blanked, or rounded by a spreadsheet."""
     if _PLACEHOLDER.search(written.strip()):
         return ""
-    return re.sub(r"[\W_]+", "", written.lower()).lstrip("0")
+    return re.sub(r"[\W_]+", "", clean_meter_id(written).lower()).lstrip("0")
 
 
 @lru_cache(maxsize=256)

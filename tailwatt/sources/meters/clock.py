@@ -24,18 +24,20 @@ def stamps(table: Table, date: str, time: str) -> pd.Series:
     return days + " " + table.text(time)
 
 
-def read_times(table: Table, name: str, written: pd.Series, options: ReadOptions, zone: str) -> pd.Series:
-    """Times in UTC. With the zone "UTC", the clock's own readings."""
-    column = replace(table, cells=written.to_frame(name), notes=[])
-    return parse_times(column, name, options, zone, usual_order="mdy")
-
-
 def read_starts(table: Table, written: pd.Series, options: ReadOptions, zone: str) -> pd.Series:
     """Interval starts in UTC, passing on what was assumed about the order of day and month."""
     column = replace(table, cells=written.to_frame("start"), notes=[])
     starts = parse_times(column, "start", options, zone, usual_order="mdy")
     table.notes.extend(note for note in column.notes if "autumn" not in note)  # `intervals` reports that.
     return starts
+
+
+def clock_lengths(table: Table, starts: pd.Series, ends: pd.Series, options: ReadOptions) -> pd.Series:
+    """Seconds from each start to its end as the clock shows them. A closing midnight may carry its own day's date."""
+    both = replace(table, cells=pd.DataFrame({"start": starts, "end": ends}), notes=[])
+    first, last = (parse_times(both, name, options, "UTC", usual_order="mdy") for name in ("start", "end"))
+    seconds = (last - first).dt.total_seconds()
+    return seconds.mask(seconds < -3600, seconds + 86_400)
 
 
 def elapsed(starts: pd.Series, on_clock: pd.Series, zone: str) -> pd.Series:

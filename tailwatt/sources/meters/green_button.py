@@ -11,13 +11,13 @@ from tailwatt.meters import Flow
 from tailwatt.sources.files.table import counted
 from tailwatt.sources.files.xml_records import Record, read_records
 from tailwatt.sources.meters.channel import Channel
+from tailwatt.sources.meters.intervals import LAST_SECOND
 
 _RESOURCES = ("usagepoint", "meterreading", "readingtype", "intervalblock")
 _NAMES = frozenset({"entry", "link", "intervalreading", "readingquality", *_RESOURCES})
 _FLOWS: dict[str, Flow] = {"0": "import", "1": "import", "4": "net", "19": "export"}
 _GAS_UNITS = ("169", "119", "42")
 _FORECAST = "12"
-_LAST_START = 48_000 * 86_400
 _AGAIN = "Download the file again."
 
 
@@ -158,7 +158,7 @@ def _intervals(source: str, kind: _Entry, run: list[_Entry]) -> pd.DataFrame:
         for reading in readings:
             start = _number(source, reading, "timeperiod/start", following)
             seconds = _number(source, reading, "timeperiod/duration", usual)
-            if start is None or seconds is None or not (0 < start < _LAST_START and 1 <= seconds <= 400 * 86_400):
+            if start is None or seconds is None or not (0 < start < LAST_SECOND and 1 <= seconds <= 400 * 86_400):
                 raise TailwattError(
                     f"{source}, line {reading.line}: the reading has no usable start or length. {_AGAIN}"
                 )

@@ -2,19 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from tailwatt.errors import TailwattError
 from tailwatt.meters import MeterHours
+from tailwatt.sources.files.names import EXPORT, KWH
 from tailwatt.sources.files.table import counted, quoted
 
 HOUR = 3600
 DAY = 23 * HOUR
 """The shortest day: the one on which the clocks go forward."""
 LAST_SECOND = 48_000 * 86_400
+ENERGY = (KWH, EXPORT)
 _BLOCK_CELLS = 10_000_000
 _LONGEST_GAP_HOURS = 2 * 8784
 _NOTES = {
@@ -35,15 +37,18 @@ class HourSums:
     counts: Counter[str] = field(default_factory=Counter)
 
     def blocks(
-        self, ids: list[str], meter: np.ndarray, start: np.ndarray, seconds: np.ndarray, kwh: np.ndarray
+        self, ids: list[str], meter: np.ndarray, start: np.ndarray, seconds: np.ndarray, *energy: np.ndarray
     ) -> Iterator[MeterHours]:
-        """Rows are sorted by `meter`, an index into `ids`, then by `start`, in seconds since 1970."""
+        """Rows are sorted by `meter`, an index into `ids`, then by `start`, in seconds since 1970.
+
+        `energy` is the net kWh, and perhaps the export within it.
+        """
         self.refuse(ids, meter, start, seconds <= 0, "has no length")
-        self.refuse(ids, meter, start, np.isinf(kwh), "is infinite")
-        keep = ~np.isnan(kwh)
+        self.refuse(ids, meter, start, np.isinf(energy[0]), "is infinite")
+        keep = ~np.isnan(energy[0])
         daily = keep & (seconds >= DAY)
         self.counts["daily"] += int(daily.sum())
-        meter, start, seconds, kwh = _where(keep & ~daily, meter, start, seconds, kwh)
+        meter, start, seconds, *flows = rows_where(keep & ~daily, meter, start, seconds, *energy)
         if not len(meter):
             return
         same = meter[1:] == meter[:-1]
@@ -51,24 +56,23 @@ class HourSums:
         if overlap.any():
             repeat = overlap & (start[1:] == start[:-1]) & (seconds[1:] == seconds[:-1])
             self.refuse(ids, meter[1:], start[1:], overlap & ~repeat, "overlaps another")
-            unequal = repeat & (np.abs(np.diff(kwh)) > 1e-9)
+            unequal = repeat & np.any([np.abs(np.diff(kwh)) > 1e-9 for kwh in flows], axis=0)
             self.refuse(ids, meter[1:], start[1:], unequal, "is given twice, with different values")
             self.counts["repeats"] += int(repeat.sum())
-            meter, start, seconds, kwh = _where(np.r_[True, ~repeat], meter, start, seconds, kwh)
+            meter, start, seconds, *flows = rows_where(np.r_[True, ~repeat], meter, start, seconds, *flows)
         # The latest reading sets the phase of the hours, so a stray early one cannot.
         offset = pd.Timestamp(int(start.max()), unit="s", tz=self.timezone).utcoffset()
         phase = -int(offset.total_seconds() if offset else 0) % HOUR
-        meter, hour, seconds, kwh = self._split(meter, start - phase, seconds, kwh)
-        if (first := np.r_[True, (meter[1:] != meter[:-1]) | (hour[1:] != hour[:-1])]).all():
-            covered = seconds
-        else:
+        meter, hour, seconds, *flows = self._split(meter, start - phase, seconds, flows)
+        if not (first := np.r_[True, (meter[1:] != meter[:-1]) | (hour[1:] != hour[:-1])]).all():
             at = np.flatnonzero(first)
-            meter, hour, covered, kwh = meter[at], hour[at], np.add.reduceat(seconds, at), np.add.reduceat(kwh, at)
-        whole = covered == HOUR
+            meter, hour = meter[at], hour[at]
+            seconds, *flows = (np.add.reduceat(column, at) for column in (seconds, *flows))
+        whole = seconds == HOUR
         ends = np.flatnonzero(np.r_[meter[1:] != meter[:-1], True])
         self.counts["whole"] += int(whole.sum())
         self.counts["missing"] += int((hour[ends] - hour[np.r_[0, ends[:-1] + 1]] + 1).sum() - whole.sum())
-        yield from _packed(ids, meter, hour, np.where(whole, kwh, np.nan), phase)
+        yield from _packed(ids, meter, hour, [np.where(whole, kwh, np.nan) for kwh in flows], phase)
 
     def finish(self, notes: list[str]) -> None:
         """Add the notes, or raise if the source gave no whole hour."""
@@ -90,18 +94,18 @@ class HourSums:
             )
 
     def _split(
-        self, meter: np.ndarray, start: np.ndarray, seconds: np.ndarray, kwh: np.ndarray
+        self, meter: np.ndarray, start: np.ndarray, seconds: np.ndarray, flows: list[np.ndarray]
     ) -> tuple[np.ndarray, ...]:
         """Cut readings at the hours: the meter, hour number, seconds and energy of each piece."""
         hour, end = start // HOUR, start + seconds
         if not (spread := int((end > (hour + 1) * HOUR).sum())):
-            return meter, hour, seconds, kwh
+            return meter, hour, seconds, *flows
         self.counts["spread"] += spread
         pieces = (end - 1) // HOUR - hour + 1
         row = np.repeat(np.arange(len(hour)), pieces)
         hour = hour[row] + np.arange(len(row)) - (pieces.cumsum() - pieces)[row]
         inside = np.minimum(end[row], (hour + 1) * HOUR) - np.maximum(start[row], hour * HOUR)
-        return meter[row], hour, inside, kwh[row] * (inside / seconds[row])
+        return meter[row], hour, inside, *(kwh[row] * (inside / seconds[row]) for kwh in flows)
 
 
 def to_hours(source: str, intervals: pd.DataFrame, timezone: str, notes: list[str]) -> list[MeterHours]:
@@ -112,34 +116,24 @@ def to_hours(source: str, intervals: pd.DataFrame, timezone: str, notes: list[st
     start = epoch_seconds(intervals["interval_start"])
     order, names = np.lexsort((start, meter)), [str(name) for name in ids]
     meter, start, seconds = meter[order], start[order], intervals["seconds"].to_numpy("int64")[order]
-    kwh, export = intervals.reindex(columns=["kwh", "export_kwh"]).to_numpy("float64")[order].T
+    energy = intervals.filter(ENERGY).to_numpy("float64")[order].T
     sums = HourSums(source, timezone)
-    blocks = list(sums.blocks(names, meter, start, seconds, kwh))
+    blocks = list(sums.blocks(names, meter, start, seconds, *energy))
     sums.finish(notes)
-    if np.isnan(export).all():
-        return blocks
-    exports = list(HourSums(source, timezone).blocks(names, meter, start, seconds, export + 0 * kwh))
-    return [replace(block, export_kwh=_on_cells(block, exports)) for block in blocks]
-
-
-def _on_cells(block: MeterHours, others: list[MeterHours]) -> np.ndarray:
-    """The values of `others` for this block's meters and hours."""
-    cells = np.full(block.kwh.shape, np.nan)
-    for other in others:
-        values = pd.DataFrame(other.kwh, other.meter_ids, other.hours)
-        cells = np.fmax(cells, values.reindex(index=block.meter_ids, columns=block.hours).to_numpy())
-    return cells
+    return blocks
 
 
 def epoch_seconds(times: pd.Series) -> np.ndarray:
     return pd.DatetimeIndex(times).as_unit("s").to_numpy("datetime64[s]").astype("int64")
 
 
-def _where(keep: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, ...]:
+def rows_where(keep: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, ...]:
     return columns if keep.all() else tuple(column[keep] for column in columns)
 
 
-def _packed(ids: list[str], meter: np.ndarray, hour: np.ndarray, kwh: np.ndarray, phase: int) -> Iterator[MeterHours]:
+def _packed(
+    ids: list[str], meter: np.ndarray, hour: np.ndarray, flows: list[np.ndarray], phase: int
+) -> Iterator[MeterHours]:
     """Blocks of bounded size. Times years apart go to separate blocks, so a meter may be in several."""
     low, high = int(hour.min()), int(hour.max())
     if high - low > _LONGEST_GAP_HOURS:
@@ -148,7 +142,7 @@ def _packed(ids: list[str], meter: np.ndarray, hour: np.ndarray, kwh: np.ndarray
         if gaps.max() > _LONGEST_GAP_HOURS:
             early = hour <= present[gaps.argmax()]
             for part in (early, ~early):
-                yield from _packed(ids, meter[part], hour[part], kwh[part], phase)
+                yield from _packed(ids, meter[part], hour[part], [kwh[part] for kwh in flows], phase)
             return
     edges = np.flatnonzero(np.r_[True, meter[1:] != meter[:-1], True])
     step = max(1, _BLOCK_CELLS // (high - low + 1))
@@ -156,9 +150,12 @@ def _packed(ids: list[str], meter: np.ndarray, hour: np.ndarray, kwh: np.ndarray
         bounds = edges[at : at + step + 1]
         rows = slice(bounds[0], bounds[-1])
         first, width = int(hour[rows].min()), int(np.ptp(hour[rows])) + 1
-        cells = np.full((len(bounds) - 1, width), np.nan)
-        cells.ravel()[np.repeat(np.arange(len(cells)) * width - first, np.diff(bounds)) + hour[rows]] = kwh[rows]
+        places = np.repeat(np.arange(len(bounds) - 1) * width - first, np.diff(bounds)) + hour[rows]
+        cells = np.full((len(flows), len(bounds) - 1, width), np.nan)
+        for matrix, kwh in zip(cells, flows, strict=True):
+            matrix.ravel()[places] = kwh[rows]
+        export = None if np.isnan(cells[1:]).all() else cells[1]
         hours = pd.date_range(
             pd.Timestamp(first * HOUR + phase, unit="s", tz="UTC"), periods=width, freq="h", unit="us"
         )
-        yield MeterHours([ids[code] for code in meter[bounds[:-1]]], hours, cells)
+        yield MeterHours([ids[code] for code in meter[bounds[:-1]]], hours, cells[0], export)

@@ -52,9 +52,7 @@ def _electric(table: Table) -> Table:
 
 
 def _length(table: Table, starts: pd.Series, options: ReadOptions) -> pd.Series:
-    ends = clock.read_times(table, "end", clock.stamps(table, "date", "end_time"), options, "UTC")
-    seconds = (ends - clock.read_times(table, "start", starts, options, "UTC")).dt.total_seconds()
-    seconds = seconds.mask(seconds < -3600, seconds + 86_400)
+    seconds = clock.clock_lengths(table, starts, clock.stamps(table, "date", "end_time"), options)
     # The end is the interval's last minute, unless someone has rounded it up.
     return seconds.where((seconds != 0) & (seconds % 300 == 0), seconds + 60)
 

@@ -15,10 +15,11 @@ from tailwatt.sources.files.numbers import parse_numbers, with_decimal
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
 from tailwatt.sources.files.times import both_ways, localise
-from tailwatt.sources.meters.intervals import DAY, HOUR, HourSums, epoch_seconds
+from tailwatt.sources.meters.intervals import DAY, ENERGY, HOUR, HourSums, epoch_seconds, rows_where
 
 ROUNDED_ID = r"[0-9][.,][0-9]+E\+[0-9]+"
 ROUNDED_ID_PROBLEM = "has been rounded by a spreadsheet. Import the original file, or format the ids as text."
+MIXED_SIGNS = "is negative, and other exports are positive. Give all one sign."
 SKIPPED = np.iinfo(np.int64).min
 """In place of a start that the clock skips: NaT as an integer."""
 _UNIT = re.compile(r"[\W_]+kwh\W*$", re.IGNORECASE)
@@ -27,13 +28,9 @@ _STEADY_GAPS = 12
 _STEADY_DAYS = 3
 
 
-def recognises(columns: Collection[str]) -> bool:
-    return START in columns and KWH in columns
-
-
 def note_unknown(columns: Collection[str], notes: list[str]) -> None:
-    if unknown := [name for name in columns if name not in (METER, START, KWH)]:
-        notes.append(f"Left out {counted(len(unknown), 'unknown column')}: {listed(unknown)}.")
+    if columns:
+        notes.append(f"Left out {counted(len(columns), 'unknown column')}: {listed(columns)}.")
 
 
 def read(
@@ -49,14 +46,15 @@ def read(
     blocks: list[MeterHours] = []
     for rows in batches:
         meter, ids = pd.factorize(rows[METER])
-        blocks += hours_from_starts(sums, list(ids), meter, rows[START].to_numpy(), rows[KWH].to_numpy(), ends)
+        energy = (rows[name].to_numpy() for name in ENERGY if name in rows)
+        blocks += hours_from_starts(sums, list(ids), meter, rows[START].to_numpy(), *energy, ends=ends)
     notes.extend(dict.fromkeys(note for table, _ in tables for note in table.notes))
     sums.finish(notes)
     return blocks
 
 
 def hours_from_starts(
-    sums: HourSums, ids: list[str], meter: np.ndarray, start: np.ndarray, kwh: np.ndarray, ends: bool = False
+    sums: HourSums, ids: list[str], meter: np.ndarray, start: np.ndarray, *energy: np.ndarray, ends: bool = False
 ) -> Iterator[MeterHours]:
     """Hourly blocks from all the rows of some meters, in any order. With `ends`, the times are ends."""
     if not len(meter):
@@ -65,17 +63,16 @@ def hours_from_starts(
     steps = np.diff(key)
     if (steps < 0).any():
         order = np.argsort(key)
-        meter, start, kwh, steps = meter[order], start[order], kwh[order], np.diff(key[order])
+        meter, start, steps = meter[order], start[order], np.diff(key[order])
+        energy = tuple(kwh[order] for kwh in energy)
     lengths = _lengths_before if ends else _lengths
     if steps.all():
         seconds = lengths(meter, start)
     else:
         distinct = np.r_[True, steps != 0]
         seconds = lengths(meter[distinct], start[distinct])[distinct.cumsum() - 1]
-    if (lone := seconds == 0).any():
-        sums.counts["lone"] += int(lone.sum())
-        meter, start, seconds, kwh = meter[~lone], start[~lone], seconds[~lone], kwh[~lone]
-    yield from sums.blocks(ids, meter, start - seconds if ends else start, seconds, kwh)
+    sums.counts["lone"] += int((seconds == 0).sum())
+    yield from sums.blocks(ids, *rows_where(seconds != 0, meter, start - seconds if ends else start, seconds, *energy))
 
 
 def from_clock(
@@ -99,19 +96,19 @@ def from_clock(
 
 
 def _rows(table: Table, found: Columns, options: ReadOptions, meter_id: str) -> Iterator[pd.DataFrame]:
-    """Batches of whole meters, as rows of METER, START (or end, in seconds) and KWH."""
+    """Batches of whole meters, as rows of METER, START (or end, in seconds), KWH and perhaps EXPORT."""
     names = pd.Series(clean_meter_id(meter_id), table.cells.index)
     if column := found.names.get(METER):
         names = table.text(column)
         names = names.map({name: clean_meter_id(name) for name in names.unique()})
         table.refuse(names.eq(""), column, "is blank. Fill in the meter, or delete the row.")
         table.refuse(names.str.fullmatch(ROUNDED_ID), column, ROUNDED_ID_PROBLEM)
-    kwh = None if found.many else _net(table, found, options)
-    filled = table.cells[found.many].ne("").any(axis="columns") if kwh is None else kwh.notna()
+    energy = None if found.many else _energy(table, found, options)
+    filled = table.cells[found.many].ne("").any(axis="columns") if energy is None else energy[KWH].notna()
     times = shapes.row_times(table, found, options, filled, pd.Series(pd.factorize(names)[0], names.index))
     placed, start = times.notna(), epoch_seconds(times.dropna())
-    if kwh is not None:
-        yield pd.DataFrame({METER: names[placed], START: start, KWH: kwh[placed]})
+    if energy is not None:
+        yield energy[placed].assign(**{METER: names[placed], START: start})
     elif METER in found.names or found.values != [KWH]:
         raise table.error("a column for each meter can hold only kwh, with no meter_id. Name one column with --column.")
     if len(found.many) > _COLUMNS_AT_ONCE:
@@ -123,22 +120,28 @@ def _rows(table: Table, found: Columns, options: ReadOptions, meter_id: str) -> 
         yield pd.DataFrame({METER: ids.repeat(len(start)), START: np.tile(start, len(columns)), KWH: values})
 
 
-def _net(table: Table, found: Columns, options: ReadOptions) -> pd.Series:
-    """Use less export. The file's own net is preferred, unless a column is named plain `kwh`."""
+def _energy(table: Table, found: Columns, options: ReadOptions) -> pd.DataFrame:
+    """Use less export, and the export. The file's own net is preferred, unless a column is named plain `kwh`."""
     named = found.names.get(KWH) == KWH or any(name in (KWH, EXPORT) for name, _ in found.pairs)
-    if NET in found.names and not named:
-        return parse_numbers(table, found.names[NET], options)
-    if KWH not in found.names:
+    given = NET if NET in found.names and not named else KWH
+    if given not in found.names:
         raise table.error("the table has export but no use. Name the use with --column kwh=HEADER.")
-    kwh = parse_numbers(table, found.names[KWH], options)
+    kwh = parse_numbers(table, found.names[given], options)
     if EXPORT not in found.names:
-        return kwh
+        return kwh.to_frame(KWH)
     export = parse_numbers(table, found.names[EXPORT], options)
     if export.gt(0).any():
-        table.refuse(export < 0, found.names[EXPORT], "is negative, and other exports are positive. Give all one sign.")
-    if blank := int((export.isna() & kwh.notna()).sum()):
-        table.notes.append(f"Read {counted(blank, 'blank export')} as none.")
-    return kwh - export.abs().fillna(0)
+        table.refuse(export < 0, found.names[EXPORT], MIXED_SIGNS)
+    if given == KWH:
+        note_blank_exports(int((export.isna() & kwh.notna()).sum()), table.notes)
+        export = export.fillna(0)
+        kwh = kwh - export.abs()
+    return pd.DataFrame({KWH: kwh, EXPORT: export.abs()})
+
+
+def note_blank_exports(count: int, notes: list[str]) -> None:
+    if count:
+        notes.append(f"Read {counted(count, 'blank export')} as none.")
 
 
 def _lengths_before(meter: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -1,33 +1,26 @@
 """Recognise a meter file by its content, and read it."""
 
-import gzip
 import hashlib
-import lzma
-import zipfile
-import zlib
 from collections.abc import Collection, Iterable
 from functools import partial
 from pathlib import Path
-from typing import IO
-
-import pyarrow as pa
-import pyarrow.parquet
 
 from tailwatt.errors import TailwattError
 from tailwatt.meters import MeterHours
 from tailwatt.sources.files import grid, headers, shapes, unpack
 from tailwatt.sources.files.doubts import refuse_doubts
+from tailwatt.sources.files.extras import despite_extras
 from tailwatt.sources.files.headers import Columns
-from tailwatt.sources.files.names import DATE, END, ENERGY, KWH, METER, START
+from tailwatt.sources.files.names import ENERGY, ISSUED, LOCATION, METER
 from tailwatt.sources.files.options import ReadOptions
+from tailwatt.sources.files.reader import is_report, within_memory
 from tailwatt.sources.files.table import Table, counted, listed
 from tailwatt.sources.meters import bulk, plain
 from tailwatt.sources.meters.channel import NAMED_BY_FILE
 from tailwatt.sources.meters.downloads import masked, read_download
+from tailwatt.sources.meters.sniff import mentions_kwh
 
 LARGE_CSV_BYTES = 100_000_000
-_HEAD_BYTES = 1 << 18
-_UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def read_meter_file(
@@ -41,8 +34,8 @@ def read_meter_file(
         if not path.is_file():  # A look into a pipe would use it up.
             return None
         with path.open("rb") as file:
-            likely = _mentions_kwh(file)
-    except (*_UNREADABLE, pa.ArrowException):
+            likely = mentions_kwh(file)
+    except OSError:
         likely = False
     told = any("kwh" in name.lower() for pairs in (options.columns, *options.remembered.values()) for name, _ in pairs)
 
@@ -71,32 +64,13 @@ def check_own_name(path: Path, notes: list[str], taken: set[str]) -> None:
         taken.add(path.stem)
 
 
-def _mentions_kwh(file: IO[bytes], depth: int = 0) -> bool:
-    """Whether kWh is named near the start of the file, or of one packed in it."""
-    head = file.read(_HEAD_BYTES)
-    file.seek(0)
-    if head.startswith(b"PAR1"):
-        return any("kwh" in name.lower() for name in pyarrow.parquet.read_schema(file).names)
-    if depth < 3 and head.startswith(b"\x1f\x8b"):
-        with gzip.open(file) as inner:
-            return _mentions_kwh(inner, depth + 1)  # type: ignore[arg-type]
-    if depth < 3 and unpack.is_zip(head):
-        with zipfile.ZipFile(file) as archive:
-            members = archive.infolist()[: unpack.MAX_MEMBERS]
-            return any(_mentions_kwh(archive.open(member), depth + 1) for member in members)
-    return b"kwh" in head.replace(b"\0", b"").lower()
-
-
 def _stream(path: Path, options: ReadOptions, meter_id: str | None, notes: list[str]) -> Iterable[MeterHours] | None:
-    """Read a batch at a time, if the file is Parquet or a large CSV, and has the plain names and no others to heed."""
+    """Read a batch at a time, if the file is Parquet or a large CSV, with the plain names."""
     with path.open("rb") as file:
         parquet = file.read(4) == b"PAR1"
-    size, stream = path.stat().st_size, None
-    if parquet:
-        stream = bulk.open_parquet(path, pyarrow.parquet.read_schema(path))
-    elif size > LARGE_CSV_BYTES and options.decimal != "," and options.encoding is None:
-        stream = bulk.open_csv(path)
-    if stream and all(name == column and name in (METER, START, KWH) for name, column in _heeded(stream, options)):
+    size = path.stat().st_size
+    streams = parquet or (size > LARGE_CSV_BYTES and options.decimal != "," and options.encoding is None)
+    if streams and (stream := bulk.open_stream(path, parquet, options, must=size > unpack.MAX_FILE_BYTES)):
         return bulk.read(stream, options, _default_id(path, METER in stream.columns, meter_id, notes), notes)
     if size > unpack.MAX_FILE_BYTES:
         needs = "interval_start stored as timestamps and kwh as numbers" if parquet else bulk.CLEAN
@@ -104,37 +78,42 @@ def _stream(path: Path, options: ReadOptions, meter_id: str | None, notes: list[
     return None
 
 
-def _heeded(stream: bulk.Stream, options: ReadOptions) -> list[tuple[str, str]]:
-    return [pair for pair in headers.identify(stream.columns, options).names.items() if pair[0] not in (END, DATE)]
-
-
 def _read_plain(
     path: Path, is_header: grid.IsHeader, options: ReadOptions, meter_id: str | None, notes: list[str]
 ) -> list[MeterHours] | None:
-    try:
+    with within_memory(path.name, "meter"):
         tables = [
             table
             for name, data in unpack.members(path.name, unpack.read_bytes(path))
             if data is not None
             for table in grid.read_tables(name, data, is_header, options.encoding)
         ]
-        headed = [table for table in tables if is_header(table.cells.columns)]
-        resolved = [headers.resolve(table, options) for table in headed if len(table.cells)]
-        known = [_prepared(table, found, options) for table, found in resolved if found.is_meters]
-        if not known:
-            return None
-        if unread := sorted({table.source for table in tables} - {table.source for table, _ in known}):
-            notes.append(f"Left out {counted(len(unread), 'part')} with no meter readings: {listed(unread, 8)}.")
-        named = all(METER in found.names or found.many for _, found in known)
-        return plain.read(path.name, known, options, _default_id(path, named, meter_id, notes), notes)
-    except MemoryError:
-        raise TailwattError(f"{path.name}: too large for this machine's memory. Split it by meter.") from None
+        plain_tables = [table for table in tables if len(table.cells) and not is_report(table.cells.columns)]
+        headed = [table for table in plain_tables if is_header(table.cells.columns)]
+
+        def read(headed: list[Table]) -> list[MeterHours] | None:
+            resolved = [headers.resolve(table, options) for table in headed]
+            known = [_prepared(table, found, options, meter_id) for table, found in resolved if found.is_meters]
+            if not known:
+                return None
+            own = []
+            if unread := sorted({table.source for table in tables} - {table.source for table, _ in known}):
+                own.append(f"Left out {counted(len(unread), 'part')} with no meter readings: {listed(unread, 8)}.")
+            named = all(METER in found.names or found.many for _, found in known)
+            blocks = plain.read(path.name, known, options, _default_id(path, named, meter_id, own), own)
+            notes.extend(own)
+            return blocks
+
+        return despite_extras(read, headed, options)
 
 
-def _prepared(table: Table, found: Columns, options: ReadOptions) -> tuple[Table, Columns]:
+def _prepared(table: Table, found: Columns, options: ReadOptions, meter_id: str | None) -> tuple[Table, Columns]:
     refuse_doubts(table, found)
+    ids = found.names.get(METER, METER)
+    if meter_id and found.has_own_names and ids != METER and table.text(ids).nunique() == 1:
+        del found.names[METER]  # The user's word outranks a synonym.
     headers.report(table, found, options)
-    others = [found.names[name] for name in found.values if name not in ENERGY]
+    others = [found.names[name] for name in (*found.values, LOCATION, ISSUED) if name in found.names.keys() - ENERGY]
     plain.note_unknown([*found.unread(table.cells.columns), *others], table.notes)
     return shapes.as_rows(table, found)
 

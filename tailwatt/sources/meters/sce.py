@@ -67,9 +67,5 @@ def _one_table(table: Table, address: str, options: ReadOptions) -> Channel:
 def _intervals(table: Table, start: pd.Series, end: pd.Series, kwh: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     zone = options.clock if options.file_timezone else clock.PACIFIC
     starts = clock.read_starts(table, start, options, zone)
-    first = clock.read_times(table, "start", start, options, "UTC")
-    last = clock.read_times(table, "end", end, options, "UTC")
-    on_clock = (last - first).dt.total_seconds()
-    # The midnight that ends a day may carry that day's date.
-    seconds = clock.elapsed(starts, on_clock.mask(on_clock < -3600, on_clock + 86_400), zone)
+    seconds = clock.elapsed(starts, clock.clock_lengths(table, start, end, options), zone)
     return clock.intervals(table, starts, seconds, kwh, zone)

@@ -5,16 +5,15 @@ quote a line that is not a reading.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from tailwatt.errors import TailwattError
 from tailwatt.sources.files import grid, text, unpack
+from tailwatt.sources.files.grid import IsHeader
 from tailwatt.sources.files.table import Table, normalise_name
 
-IsHeader = Callable[[Collection[str]], bool]
 _OPENS_PREAMBLE = re.compile(
     r"(name|address|account_number|service|energy_usage_information|for_location|data_for_period_starting)(_|$)"
 )
@@ -105,12 +104,8 @@ def _cut(blank: Table, rows: list[list[str]], is_header: IsHeader) -> Sheet:
         else:
             width = len(current.header)
             if not dated or any(cells[width:]):
-                raise _not_a_reading(blank, line)
+                raise blank.error(
+                    "the row has no date, or too many cells. Correct or delete it, or download the file again.", line
+                )
             current.rows[line] = cells[:width] + [""] * (width - len(cells))
     return Sheet(blank, sections)
-
-
-def _not_a_reading(blank: Table, line: int) -> TailwattError:
-    return blank.error(
-        "the row has no date, or too many cells. Correct or delete it, or download the file again.", line
-    )

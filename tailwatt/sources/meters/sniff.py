@@ -1,16 +1,19 @@
-"""Tell a utility's download from any other file by its first bytes."""
+"""Tell meter files from any other by their first bytes."""
 
 import gzip
-import io
 import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Iterator
 from typing import IO
+
+import pyarrow as pa
+import pyarrow.parquet
 
 from tailwatt.sources.files import grid, unpack
 
-_HEAD = 32_768
+_PREAMBLE_BYTES, _HEADER_BYTES = 1 << 15, 1 << 18
 _SMALL = 20_000_000
 _SHEET_TEXT = re.compile(r"xl/(sharedStrings\.(xml|bin)|worksheets/[^/]+\.xml)|content\.xml")
 _UNREADABLE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
@@ -30,48 +33,47 @@ _SIGNS = (
 _PREAMBLE = re.compile(r"^\W*name\b.*[\r\n]+\W*address\b|^\W*address\b.*[\r\n]+\W*account number\b", re.MULTILINE)
 
 
-def is_download(stream: IO[bytes], depth: int = 0) -> bool:
-    """Whether the content, or any file packed in it, looks like a utility's download. Never raises."""
+def is_download(stream: IO[bytes]) -> bool:
+    """Whether the content, or any file packed in it, looks like a utility's download."""
+    return _any_head(stream, _PREAMBLE_BYTES, _has_signs)
+
+
+def mentions_kwh(stream: IO[bytes]) -> bool:
+    return _any_head(stream, _HEADER_BYTES, lambda written: "kwh" in written)
+
+
+def _any_head(stream: IO[bytes], size: int, test: Callable[[str], bool]) -> bool:
     try:
-        head = stream.read(_HEAD)
-        if head.startswith(b"PAR1") or depth > 3:
-            return False
-        if head.startswith(b"\x1f\x8b"):
-            stream.seek(0)
-            with gzip.GzipFile(fileobj=stream) as inner:
-                start = inner.read(_HEAD)
-                return is_download(io.BytesIO(start + inner.read(_rest(start))), depth + 1)
-        if unpack.is_zip(head):
-            return _in_zip(stream, depth)
-        return _has_signs(head + stream.read(_rest(head)))
-    except _UNREADABLE:
+        # Without its zero bytes, UTF-16 reads as ASCII.
+        return any(test(head.replace(b"\0", b"").lower().decode("ascii", "replace")) for head in _heads(stream, size))
+    except (*_UNREADABLE, pa.ArrowException):
         return False
 
 
-def _rest(head: bytes) -> int:
-    """How much more to read: a zip's directory and an old workbook's text can lie anywhere."""
-    return _SMALL if unpack.is_zip(head) or head.startswith(grid.OLD_EXCEL) else 0
+def _heads(stream: IO[bytes], size: int, depth: int = 0) -> Iterator[bytes]:
+    """The first text of a file, or of each file or sheet packed in it."""
+    head = stream.read(size)
+    stream.seek(0)
+    if head.startswith(b"PAR1"):
+        yield " ".join(["PAR1", *pyarrow.parquet.read_schema(stream).names]).encode()
+    elif depth < 3 and head.startswith(b"\x1f\x8b"):
+        with gzip.GzipFile(fileobj=stream, mode="rb") as inner:
+            yield from _heads(inner, size, depth + 1)  # type: ignore[arg-type]
+    elif depth < 3 and unpack.is_zip(head):
+        with zipfile.ZipFile(stream) as archive:
+            names = archive.namelist()[: unpack.MAX_MEMBERS]
+            sheets = list(filter(_SHEET_TEXT.fullmatch, names))
+            for name in sheets or names:
+                with archive.open(name) as member:
+                    for text in _heads(member, size, depth + 1):
+                        yield re.sub(rb"<[^<>]*>", b"\n", text) if sheets else text
+    else:  # An old workbook's text can lie anywhere.
+        yield stream.read(_SMALL) if head.startswith(grid.OLD_EXCEL) else head
 
 
-def _in_zip(stream: IO[bytes], depth: int) -> bool:
-    with zipfile.ZipFile(stream) as archive:
-        names = archive.namelist()[: unpack.MAX_MEMBERS]
-        sheets = [name for name in names if _SHEET_TEXT.fullmatch(name)]
-        for name in sheets or names:
-            with archive.open(name) as member:
-                head = member.read(_HEAD)
-                if sheets:
-                    found = _has_signs(re.sub(rb"<[^<>]*>", b"\n", head))
-                else:
-                    found = is_download(io.BytesIO(head + member.read(_rest(head))), depth + 1)
-            if found:
-                return True
-    return False
-
-
-def _has_signs(head: bytes) -> bool:
-    # Without its zero bytes, UTF-16 reads as ASCII.
-    written = head.replace(b"\0", b"").lower().decode("ascii", errors="replace")
+def _has_signs(written: str) -> bool:
+    if written.startswith("par1") or re.search(r"\binterval_start\b", written):
+        return False
     words = re.sub(r"[^a-z0-9]+", " ", written)
     if any(all(phrase in words for phrase in sign) for sign in _SIGNS):
         return True
