@@ -10,6 +10,7 @@ import pandas as pd
 from tailwatt.days import HOUR, clock, on_clock
 from tailwatt.forecast.calendar import is_holiday
 from tailwatt.forecast.knowledge import Knowledge
+from tailwatt.forecast.operational.beside_load import Places, beside_load, forecast_record, observed_weather, weather_features
 from tailwatt.forecast.operational.gaps import HOURS_AFTER, believable_forecasts, fill_gaps
 from tailwatt.forecast.operational.quantities import (
     IS_BOOK,
@@ -21,10 +22,14 @@ from tailwatt.forecast.operational.quantities import (
     Announced,
     Features,
     announced_names,
+    beside_load_name,
     fetched_price_name,
+    is_weather,
+    record_name,
 )
 from tailwatt.forecast.operational.scales import from_price_scale, price_scale
 from tailwatt.forecast.operational.supply_curve import recent_price_at
+from tailwatt.forecast.operational.weather_terms import BELIEVABLE
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
 from tailwatt.frames import pack, unpack
 
@@ -136,6 +141,13 @@ def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarr
     return dict(zip(announced_names(name).values(), announced, strict=True))
 
 
+def _believable(name: str, values: np.ndarray) -> np.ndarray:
+    if is_weather(name):
+        low, high = BELIEVABLE[name.removeprefix(OWN_PREFIX)]
+        return np.where((low <= values) & (values <= high), values, np.nan)
+    return believable_forecasts(values) if "load" in name else values
+
+
 def _price_at(loads: np.ndarray, prices: np.ndarray, grid: _Grid) -> np.ndarray:
     """The day-ahead price that each delivery hour's forecast load has lately fetched."""
     scaled, newest = price_scale(prices.ravel()), grid.newest("da_usd_per_mwh")
@@ -181,9 +193,15 @@ def operational_features(
     newest = np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh"))
     columns |= _recent("spread", spread, grid, newest)
     columns[RECENT_GAP] = _recent_gap(spread, grid.lay_out(hours["da_usd_per_mwh"]), grid, newest)
-    for name, column in unpack(hours["forecast_inputs"]).items():
-        values = believable_forecasts(grid.lay_out(column)) if "load" in name else grid.lay_out(column)
+    inputs = {name: _believable(name, grid.lay_out(column)) for name, column in unpack(hours["forecast_inputs"]).items()}
+    places = Places(grid.day, grid.hour, grid.newest("load_mw"))
+    columns |= weather_features(inputs, places)
+    columns |= observed_weather(grid.lay_out(hours["temperature_c"]), places, grid.newest("temperature_c"))
+    for name, values in inputs.items():
         columns |= _announced(name, values, grid)
+        if "load" in name:
+            columns |= {beside_load_name(name, when): said for when, said in beside_load(values, places).items()}
+            columns[record_name(name)] = forecast_record(values, grid.lay_out(hours["load_mw"]), places)
         if "load" in name and not name.startswith(OWN_PREFIX):
             columns[fetched_price_name(name)] = _price_at(values, grid.lay_out(hours["da_usd_per_mwh"]), grid)
     outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]

@@ -6,6 +6,7 @@ import numpy as np
 
 from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.scales import price_scale
+from tailwatt.forecast.operational.weather_terms import BELIEVABLE, TEMPERATURE_TERMS, TERMS
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
 
 CALENDAR = {
@@ -52,7 +53,40 @@ IS_BOOK = "is_book"
 OWN_PREFIX = "own_"
 """Marks a book's own `forecast` columns."""
 
+BESIDE_LOAD = ("1", "2", "week", "month", "now", "now_week", "mean", "mean_week")
+"""Summaries that are also taken of weather and load forecasts, over the same hours as the load's own."""
+NOW_HOUR = "load_now_hour"
+"""The clock hour of the newest known load."""
+
+
+def weather_name(term: str, when: str) -> str:
+    """The stored name of a weather term, at `delivery` or as one of `BESIDE_LOAD`."""
+    return f"weather_{term}_{when}"
+
+
+def observed_weather_name(term: str) -> str:
+    """The stored name of a term of the observed temperature: a week before the delivery hour, less the week's mean."""
+    return f"observed_{term}"
+
+
+def beside_load_name(column: str, summary: str) -> str:
+    """The stored name of what a load forecast said of the hours in one of the load's summaries."""
+    return f"{column}:beside_{summary}"
+
+
+def record_name(column: str) -> str:
+    """The stored name of the share of the load's changes that a load forecast has lately missed."""
+    return f"{column}:record"
+
+
+def is_weather(column: str) -> bool:
+    return column.removeprefix(OWN_PREFIX) in BELIEVABLE
+
+
 _DECLARED = {
+    NOW_HOUR,
+    *(weather_name(term, when) for term in TERMS for when in ("delivery", *BESIDE_LOAD)),
+    *(observed_weather_name(term) for term in TEMPERATURE_TERMS),
     IS_BOOK,
     RECENT_GAP,
     *CALENDAR,
@@ -132,6 +166,12 @@ class Features(Columns):
 
     def announced(self, column: str) -> Announced:
         return Announced(**{field: self._stored(name) for field, name in announced_names(column).items()})
+
+    def beside_load(self, column: str, summary: str) -> np.ndarray:
+        return self._stored(beside_load_name(column, summary))
+
+    def record(self, column: str) -> np.ndarray:
+        return self._stored(record_name(column))
 
     def fetched_price(self, column: str) -> np.ndarray:
         return price_scale(self._stored(fetched_price_name(column)))

@@ -29,9 +29,11 @@ class Scales:
 
     load: LoadScale
     inputs: InputScales
+    weather_response: np.ndarray | None = None
+    """(24, weather terms), for a load that has weather forecasts."""
 
     def without_inputs(self) -> "Scales":
-        return replace(self, inputs={})
+        return replace(self, inputs={}, weather_response=None)
 
     def to_model(self, target: str, values: np.ndarray) -> np.ndarray:
         return self.load.from_mw(values) if target == LOAD else price_scale(values)
@@ -42,10 +44,14 @@ class Scales:
     def to_row(self) -> dict[str, Any]:
         means, deviations = np.reshape(list(self.inputs.values()), (-1, 2)).T
         inputs = {"input_names": list(self.inputs), "input_means": means, "input_deviations": deviations}
+        inputs["weather_response"] = np.ravel([] if self.weather_response is None else self.weather_response)
         return inputs | {f"load_{name}": value for name, value in asdict(self.load).items()}
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "Scales":
         moments = zip(row["input_means"], row["input_deviations"], strict=True)
         load = LoadScale(*(row[f"load_{field.name}"] for field in fields(LoadScale)))
-        return cls(load, dict(zip(row["input_names"], moments, strict=True)))
+        # A fit stored with no such column has a null there.
+        stored = row["weather_response"]
+        response = np.reshape(stored, (24, -1)) if np.ndim(stored) and len(stored) else None
+        return cls(load, dict(zip(row["input_names"], moments, strict=True)), response)
