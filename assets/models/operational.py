@@ -30,7 +30,7 @@ def _training_months(scope: Scope, month: date) -> list[date]:
     settings=("markets", "operational", "screening"),
     headline=fit_headline,
     checks=(converged,),
-    revision=2,
+    revision=3,
 )
 def quantile_models(features: pd.DataFrame, followed_quantile_models: pd.DataFrame, context: Context) -> pd.DataFrame:
     """Each month's fit, on what was known at its first day's deadline. A book shares the day-ahead price's."""

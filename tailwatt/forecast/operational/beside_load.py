@@ -19,8 +19,6 @@ from tailwatt.forecast.operational.quantities import (
 from tailwatt.forecast.operational.weather_terms import (
     BELIEVABLE,
     HOURS_AHEAD,
-    RADIATION,
-    TEMPERATURE,
     temperature_terms,
     weather_terms,
 )

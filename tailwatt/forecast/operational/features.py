@@ -10,7 +10,13 @@ import pandas as pd
 from tailwatt.days import HOUR, clock, on_clock
 from tailwatt.forecast.calendar import is_holiday
 from tailwatt.forecast.knowledge import Knowledge
-from tailwatt.forecast.operational.beside_load import Places, beside_load, forecast_record, observed_weather, weather_features
+from tailwatt.forecast.operational.beside_load import (
+    Places,
+    beside_load,
+    forecast_record,
+    observed_weather,
+    weather_features,
+)
 from tailwatt.forecast.operational.gaps import HOURS_AFTER, believable_forecasts, fill_gaps
 from tailwatt.forecast.operational.quantities import (
     IS_BOOK,
@@ -193,7 +199,9 @@ def operational_features(
     newest = np.minimum(grid.newest("rt_usd_per_mwh"), grid.newest("da_usd_per_mwh"))
     columns |= _recent("spread", spread, grid, newest)
     columns[RECENT_GAP] = _recent_gap(spread, grid.lay_out(hours["da_usd_per_mwh"]), grid, newest)
-    inputs = {name: _believable(name, grid.lay_out(column)) for name, column in unpack(hours["forecast_inputs"]).items()}
+    inputs = {
+        name: _believable(name, grid.lay_out(column)) for name, column in unpack(hours["forecast_inputs"]).items()
+    }
     places = Places(grid.day, grid.hour, grid.newest("load_mw"))
     columns |= weather_features(inputs, places)
     columns |= observed_weather(grid.lay_out(hours["temperature_c"]), places, grid.newest("temperature_c"))

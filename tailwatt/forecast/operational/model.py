@@ -12,13 +12,15 @@ from tailwatt.forecast.distribution import Distribution
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.features import features_of
-from tailwatt.forecast.operational.quantities import Features
+from tailwatt.forecast.operational.quantities import Features, is_weather
 from tailwatt.forecast.operational.regressors.common import Design
 from tailwatt.forecast.operational.regressors.da_price import da_price_design
-from tailwatt.forecast.operational.regressors.load import load_design
+from tailwatt.forecast.operational.regressors.load import has_weather, load_design
+from tailwatt.forecast.operational.regressors.load_inputs import other_inputs
 from tailwatt.forecast.operational.regressors.rt_price import rt_price_design
 from tailwatt.forecast.operational.scales import InputScales, Scales
 from tailwatt.forecast.operational.staged import HourModel, Pooling, Prediction, fit_staged, predict
+from tailwatt.forecast.operational.weather_response import fit_response
 from tailwatt.forecast.targets import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.settings.forecast import OperationalSettings
 
@@ -32,7 +34,8 @@ _NEEDS = {LOAD: "load", DA_PRICE: "day-ahead prices", RT_PRICE: "load, day-ahead
 _POOLING = {
     # Load is steady enough for each clock hour to learn from its own days.
     (LOAD, False): Pooling(),
-    (LOAD, True): Pooling(),
+    # Its anchor already holds the `forecast` columns, so only the calendar has much left to say.
+    (LOAD, True): Pooling(penalty_factor=3.0),
     (DA_PRICE, False): Pooling(),
     # The `forecast` columns matter most on peak days, which are too rare for one clock hour.
     (DA_PRICE, True): Pooling(reach_hours=3, penalty_factor=20.0),
@@ -46,9 +49,11 @@ def _seen_by(target: str, features: Features) -> Features:
     return features.of_system() if target == DA_PRICE else features
 
 
-def _has_inputs(features: Features, scales: InputScales) -> np.ndarray:
-    usable = np.ones(len(features["hour"]), dtype=bool)
-    for name, (mean, deviation) in scales.items():
+def _has_inputs(target: str, features: Features, scales: Scales) -> np.ndarray:
+    usable, needed = np.ones(len(features["hour"]), dtype=bool), scales.inputs
+    if target == LOAD:
+        usable, needed = has_weather(features, scales), other_inputs(scales)
+    for name, (mean, deviation) in needed.items():
         limit = _WILD_SCORE * deviation if "load" in name else np.inf
         usable &= np.abs(features.announced(name).value - mean) < limit
     return usable
@@ -97,7 +102,7 @@ class OperationalModel:
         if (target, True) not in self.hourly:
             return predict(self.hourly[target, False], design(features, scales.without_inputs()), hours)
         informed = predict(self.hourly[target, True], design(features, scales), hours)
-        has_inputs = _has_inputs(features, scales.inputs)
+        has_inputs = _has_inputs(target, features, scales)
         if has_inputs.all():
             return informed
         basic = predict(self.hourly[target, False], design(features, scales.without_inputs()), hours)
@@ -149,6 +154,11 @@ def _input_scales(features: Features, age_days: np.ndarray) -> InputScales:
     return scales
 
 
+def _load_scales(features: Features, age_days: np.ndarray, weights: np.ndarray) -> Scales:
+    scale, inputs = LoadScale.fit(features["load_mw"]), _input_scales(features, age_days)
+    return Scales(scale, inputs, fit_response(features, scale, weights) if any(map(is_weather, inputs)) else None)
+
+
 def _too_little(what: str, series: str) -> str:
     return f"The operational {what} needs {MINIMUM_DAYS + 5} days of {series} before each month that it forecasts."
 
@@ -177,11 +187,11 @@ def fit_operational(
     weights = np.exp(settings.season_weight * np.cos(2 * np.pi * (age + 15) / 365.25))
     notes, hours = [], features["hour"]
     scales = {
-        LOAD: Scales(LoadScale.fit(features["load_mw"]), _input_scales(features, age)),
+        LOAD: _load_scales(features, age, weights),
         # The training rows hold the followed market's load only as a feature.
         DA_PRICE: Scales(LoadScale.fit(features.of_system()["load_1"]), _input_scales(features.of_system(), age)),
     }
-    scales[RT_PRICE] = scales[LOAD]
+    scales[RT_PRICE] = Scales(scales[LOAD].load, scales[LOAD].inputs)
     outcomes = {target: scales[target].to_model(target, features[column]) for target, column in OUTCOME_COLUMNS.items()}
     hourly: dict[tuple[str, bool], list[HourModel]] = {}
 
@@ -208,7 +218,7 @@ def fit_operational(
         fresh = features["load_hours_late" if target == LOAD else "da_hours_late"] <= 24
         centres[target] = fit(target, design(seen, own.without_inputs()), fresh)
         if own.inputs:
-            informed = fit(target, design(seen, own), fresh & _has_inputs(seen, own.inputs), True)
+            informed = fit(target, design(seen, own), fresh & _has_inputs(target, seen, own), True)
             centres[target] = np.where(np.isnan(informed), centres[target], informed)
     given = _rt_design(features, scales[LOAD].load, features["da_usd_per_mwh"], outcomes[LOAD], centres[LOAD])
     fit(RT_PRICE, given, np.ones(len(hours), dtype=bool))

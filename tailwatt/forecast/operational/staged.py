@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from tailwatt.days import hours_apart
 from tailwatt.forecast.distribution import Distribution
+from tailwatt.forecast.operational.given import GIVEN, own_share, towards_given
 from tailwatt.forecast.operational.regressors.common import Design
 from tailwatt.forecast.operational.ridge import Scaling, Stack, fit_centre, fit_width
 from tailwatt.forecast.quantile_model import QuantileModel, describe_fit
@@ -123,6 +124,10 @@ def fit_staged(
             hours[rows] == hour,
         )
         centres.append(_Linear(scaling, coefficients))
+    if all(GIVEN in centre.scaling.regressors for centre in centres):
+        share = own_share(errors, given_errors := change - design.centre[GIVEN])
+        errors = share * errors + (1 - share) * given_errors
+        centres = [replace(own, coefficients=towards_given(own.scaling, own.coefficients, share)) for own in centres]
     for hour in range(24):
         scaling = Scaling.of(wideners, rows := near(hour, _WIDTH_REACH))
         matrix = scaling.matrix(wideners, rows, _SPREAD_LIMIT)

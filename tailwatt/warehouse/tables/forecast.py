@@ -74,6 +74,7 @@ QUANTILE_MODELS = table(
         number("load_level_mw", "The mean absolute load in training. For a book's `da_price`, the followed market's"),
         number("load_low_knee_mw", "Load is in logs above this, and on a straight scale below"),
         number("load_high_knee_mw", "It is on a straight scale again above this"),
+        numbers("weather_response", "Clock hour by clock hour, the load on its scale for a unit of each weather term"),
     ],
 )
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tailwatt.forecast.load_scale import LoadScale
+from tailwatt.forecast.operational.given import GIVEN
 from tailwatt.forecast.operational.quantities import Features
 from tailwatt.forecast.operational.regressors.common import (
     Design,
@@ -15,7 +15,11 @@ from tailwatt.forecast.operational.regressors.common import (
     season,
     standardised,
 )
+from tailwatt.forecast.operational.regressors.load_inputs import Views, given_forecast, load_forecasts, other_inputs
 from tailwatt.forecast.operational.scales import Scales
+from tailwatt.forecast.operational.weather_response import weather_effect
+
+_TEMPERATURES = ("1", "now", "now_1", "mean", "max")
 
 
 def load_design(f: Features, scales: Scales) -> Design:
@@ -39,7 +43,7 @@ def load_design(f: Features, scales: Scales) -> Design:
         "da_mean": da("mean") - da("mean_week"),
         "da_peak": da("max") - da("mean"),
         "da_evening": da("evening") - da("min"),
-        **degrees(f, ("1", "now", "now_1", "mean", "max")),
+        **degrees(f, _TEMPERATURES),
     }
     spread = {
         **season(f),
@@ -51,11 +55,23 @@ def load_design(f: Features, scales: Scales) -> Design:
         "da_peak": centre["da_peak"],
         "da_unusual": np.abs(centre["da_mean_change"]),
     }
-    inputs, input_spread = input_columns(standardised(f, scales.inputs))
-    for name, (mean, deviation) in scales.inputs.items():
-        if "load" in name:
-            # What the forecast says of tomorrow, corrected by how far it has lately been from this market's load.
-            # It is a log ratio, unless the column comes within two standard deviations of zero.
-            scale, column = LoadScale(abs(mean), 2 * deviation, np.inf), f.announced(name)
-            inputs[f"{name}:ratio"] = scale.from_mw(column.value) - scale.from_mw(column.week)
-    return Design(anchor, centre | inputs, spread | input_spread)
+    if not scales.inputs:
+        return Design(anchor, centre, spread)
+    if scales.weather_response is not None:
+        # These stand in for a weather forecast. Beside a real one they only add noise.
+        proxies = {"load_level", *season(f), *degrees(f, _TEMPERATURES)}
+        centre = {name: column for name, column in centre.items() if name not in proxies}
+    views = Views.of(f, scales)
+    inputs, input_spread = input_columns(standardised(f, other_inputs(scales)))
+    anchor = anchor + views.lasting + views.weather + views.forecasts
+    if (given := given_forecast(f, scales)) is not None:
+        inputs[GIVEN] = given - anchor
+    leading = frozenset(calendar(f))
+    return Design(anchor, centre | views.centre | inputs, spread | views.spread | input_spread, leading)
+
+
+def has_weather(f: Features, scales: Scales) -> np.ndarray:
+    """The hours that have the weather which their model needs. A load forecast stands in for missing weather."""
+    if load_forecasts(scales) or scales.weather_response is None:
+        return np.ones(len(f["hour"]), dtype=bool)
+    return np.isfinite(weather_effect(f, scales.weather_response, "delivery"))
