@@ -29,7 +29,8 @@ _TURN_SECONDS = 5
 
 
 def _fetch(pipeline: Pipeline, market: Market, day: date) -> None:
-    if market.from_simulator or pipeline.home.settings_of(market).feed.enabled:
+    settings = pipeline.home.settings_of(market)
+    if market.from_simulator or settings.feed.enabled or settings.weather.places:
         raw.fetch(pipeline, market, raw.Days(last_day=str(day))).raise_problems()
 
 

@@ -20,7 +20,7 @@ from tailwatt.warehouse.tables import TABLES
 from tests.servers.webhook import Webhook
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-for variable in ("TAILWATT_HOME", "TAILWATT_WEBHOOK_URL", "PJM_API_KEY"):
+for variable in ("TAILWATT_HOME", "TAILWATT_WEBHOOK_URL", "PJM_API_KEY", "OPEN_METEO_API_KEY"):
     os.environ.pop(variable, None)
 
 

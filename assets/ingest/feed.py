@@ -26,7 +26,8 @@ def check_feed(home: Home, market: Market) -> FeedSettings:
     if not settings.enabled or not settings.service:
         raise TailwattError(
             f"Market '{market.name}' does not fetch. Set enabled = true under [markets.{market.name}.feed] in "
-            f"tailwatt.toml, or add files with: tailwatt import --market {market.name} FILE..."
+            f"tailwatt.toml, or places under [markets.{market.name}.weather], or add files with: "
+            f"tailwatt import --market {market.name} FILE..."
         )
     if market.timezone != (zone := BUILT_IN[settings.service].timezone):
         raise TailwattError(f"The {settings.service} feed needs a market in {zone}, not {market.timezone}.")

@@ -1,6 +1,6 @@
 """The assets through which all readings enter: files, ISO services and the simulator alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
 from typing import TypeVar
@@ -13,13 +13,14 @@ from assets.engine.metadata import Metadata, asset_spec
 from assets.engine.pipeline import Pipeline, check_evaluation
 from assets.engine.steps import Step, Verdict
 from assets.graph import refresh
-from assets.ingest import feed
+from assets.ingest import feed, weather
 from assets.ingest.hours import METERS, RAW
 from tailwatt import alerts
 from tailwatt.days import DAY, add_months, today
 from tailwatt.errors import TailwattError, Temporary, Unavailable
 from tailwatt.market import Market
 from tailwatt.sources.demo import simulate, simulate_book
+from tailwatt.sources.feeds import Fetched
 from tailwatt.sources.households import simulate_households
 from tailwatt.warehouse import meter_load
 from tailwatt.warehouse.delivery import Delivery, store_delivery
@@ -67,16 +68,26 @@ def _simulated(market: Market, first: date | None, last: date | None, with_meter
     return delivery
 
 
+def _from_feeds(
+    builder: Builder, market: Market, first: date | None, last: date | None, force: bool
+) -> Iterator[Fetched]:
+    settings = builder.home.settings_of(market)
+    if settings.feed.enabled:
+        yield from feed.pieces(builder, market, first, last, force)
+    if settings.weather.places:
+        yield from weather.pieces(builder, market, first, last, force)
+
+
 def _ask_source(builder: Builder, name: str, days: Days) -> Delivery:
-    """Store what the market's feed or simulator has, piece by piece. A market with neither gets nothing."""
+    """Store what the market's feeds or simulator has, piece by piece. A market with neither gets nothing."""
     first, last = (date.fromisoformat(day) if day else None for day in (days.first_day, days.last_day))
     ledger, whole = builder.ledger(name), Delivery()
     market = ledger.scope.market
     if market.from_simulator:
         whole = _simulated(market, first, last, with_meters=not last and not ledger.built_months(METERS))
         _store(builder, market, whole)
-    elif ledger.scope.settings.feed.enabled:
-        for piece in feed.pieces(builder, market, first, last, days.force):
+    else:
+        for piece in _from_feeds(builder, market, first, last, days.force):
             if piece.readings or piece.final_days:
                 try:
                     _store(builder, market, part := Delivery(piece.readings), piece.series, piece.final_days)
@@ -163,7 +174,7 @@ def fetch(pipeline: Pipeline, market: Market, days: Days) -> Delivery:
 def raw_assets(market: Market) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     source = dg.AssetSpec(
         source_path(market),
-        description="The seeded simulator." if market.from_simulator else "Imported files and the ISO's service.",
+        description="The seeded simulator." if market.from_simulator else "Imported files and the live feeds.",
         group_name=f"{market.name}/ingest",
     )
     checked = RAW[0].path(market.name)

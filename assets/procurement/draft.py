@@ -10,6 +10,7 @@ from assets import features
 from assets.engine.builder import Builder
 from assets.engine.months import Scope
 from assets.engine.steps import Step
+from assets.ingest import weather
 from assets.ingest.hours import market_hours
 from assets.models import operational
 from assets.procurement import operational as bidding
@@ -84,6 +85,7 @@ class Draft:
             )
             fed = (ledger.followed or ledger).scope
             notes = feed_limits(fed.market, fed.settings, held_series(session, fed.market.name))
+            notes += weather.caveats(session, [scope, fed], day)
         if builder.home.settings_problem:
             notes.append("tailwatt.toml has a mistake, so this bid uses the last good settings. See: tailwatt status")
         version = f"{month:%Y-%m}/{model.input_hash[:12]}"

@@ -65,7 +65,7 @@ def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
 
     check_order(start, end)
     market = home.market(name)
-    if not market.from_simulator:
+    if not (market.from_simulator or home.settings_of(market).weather.places):
         feed.check_feed(home, market)
 
     def work(pipeline: Pipeline) -> Delivery:

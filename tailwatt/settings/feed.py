@@ -16,7 +16,9 @@ def _web_address(address: str) -> str:
 
 
 WebAddress = Annotated[str, AfterValidator(_web_address)]
-FeedSeries = Literal["load_mw", "load_forecast_mw", "da_usd_per_mwh", "rt_usd_per_mwh"]
+FeedSeries = Literal[
+    "load_mw", "load_forecast_mw", "da_usd_per_mwh", "rt_usd_per_mwh", "wind_forecast_mw", "solar_forecast_mw"
+]
 FEED_SERIES: tuple[FeedSeries, ...] = get_args(FeedSeries)
 
 
@@ -35,7 +37,10 @@ class FeedSettings(Section):
     If it is a PJM zone, a market that holds no load yet gets that zone's load and load forecast too.
     """
     series: tuple[FeedSeries, ...] = FEED_SERIES
-    """The series that are asked for and stored. Leave out load_mw to keep your own load beside the ISO's prices."""
+    """The series that are asked for and stored. Leave out load_mw to keep your own load beside the ISO's prices.
+
+    Only CAISO has the wind and solar forecasts.
+    """
     request_spacing_seconds: NonNegativeFloat | None = Field(default=None, examples=[0.2])
     """The least time between requests, across all runs. The default is within each ISO's limit for non-members."""
     timeout_seconds: PositiveFloat = 60.0

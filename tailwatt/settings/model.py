@@ -22,6 +22,7 @@ from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveS
 from tailwatt.settings.retail import RetailSettings
 from tailwatt.settings.screening import ScreeningSettings
 from tailwatt.settings.section import Section
+from tailwatt.settings.weather import WeatherSettings
 
 
 class OperationSettings(Section):
@@ -42,6 +43,7 @@ class Settings(Section):
     markets: MarketSettings = MarketSettings()
     book: BookSettings = BookSettings()
     feed: FeedSettings = FeedSettings()
+    weather: WeatherSettings = WeatherSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     screening: ScreeningSettings = ScreeningSettings()
     operational: OperationalSettings = OperationalSettings()
@@ -72,6 +74,8 @@ def _with_presets(settings: Settings, market: str | None, file: str) -> Settings
             f"{file}: a feed is enabled under [markets.pjm.feed] or [markets.caiso.feed], "
             'or under another market\'s name together with service = "pjm" or "caiso".'
         )
+    if market is None and settings.weather.places:
+        raise TailwattError(f"{file}: weather places belong to one market or book, as in [markets.pjm.weather].")
     rules, schedule = PRESETS.get(service, {}) | settings.markets.model_dump(exclude_unset=True), settings.schedule
     if settings.feed.enabled:
         # A backtest must not know more than the feed will have posted.

@@ -13,11 +13,21 @@ import pandas as pd
 from tailwatt.days import DAY, clock, day_start, hours_between
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN
-from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, TEMPERATURE, Readings
+from tailwatt.sources.readings import (
+    DA_PRICE,
+    LOAD,
+    LOAD_FORECAST,
+    RADIATION_FORECAST,
+    RT_PRICE,
+    TEMPERATURE,
+    TEMPERATURE_FORECAST,
+    Readings,
+)
 
 EPOCH = date(1995, 1, 1)
 TIMEZONE = BUILT_IN["demo"].timezone
 _SEED = 2016
+_WM2_PER_MW = 35  # a clear noon in June has about 950 W/m²
 
 
 def _stream(name: str) -> np.random.Generator:
@@ -43,8 +53,15 @@ def _bump(hour: np.ndarray, peak: float, width: float) -> np.ndarray:
     return np.exp(-0.5 * ((hour - peak) / width) ** 2)
 
 
-def simulate_hours(first: date, last: date) -> pd.DataFrame:
-    """Simulated hours of the local days from `first` to `last`, one column per series."""
+def _sunshine(local: pd.DatetimeIndex, cloud_error: float | np.ndarray = 0.0) -> np.ndarray:
+    """What the demo book's panels make, in MW, in each hour from the epoch on."""
+    hour, season = local.hour.to_numpy(), 2 * np.pi * (local.day_of_year.to_numpy() + 10) / 365.25
+    clear = 1 / (1 + np.exp(-1.5 - _wander("cloud", len(local), 30) - cloud_error))
+    return (24 - 4 * np.cos(season)) * _bump(hour, 12, 2.3 - 0.5 * np.cos(season)) * clear
+
+
+def simulate_hours(first: date, last: date, *, weather: bool = False) -> pd.DataFrame:
+    """Simulated hours of the local days from `first` to `last`, one column per series, `weather` forecasts or not."""
     if first < EPOCH:
         raise TailwattError(f"The demo market starts on {EPOCH}.")
     index = hours_between(EPOCH, last, TIMEZONE)
@@ -81,13 +98,16 @@ def simulate_hours(first: date, last: date) -> pd.DataFrame:
         TEMPERATURE: temperature,
         LOAD_FORECAST: load_forecast,
     }
+    if weather:
+        columns[TEMPERATURE_FORECAST] = expected + 0.9 * _wander("temperature forecast", size, 14)
+        columns[RADIATION_FORECAST] = _WM2_PER_MW * _sunshine(local, 0.6 * _wander("cloud forecast", size, 8))
     return pd.DataFrame(columns, index=index).loc[day_start(first, TIMEZONE) :].round(2)
 
 
 def simulate(first: date, last: date) -> Readings:
-    """Those days, and the load forecast for the day after them."""
-    rows = simulate_hours(first, last + DAY).reset_index().melt("interval_start", var_name="series")
-    rows = rows[(rows["series"] == LOAD_FORECAST) | (rows["interval_start"] < day_start(last + DAY, TIMEZONE))]
+    """Those days, and the load and weather forecasts for the day after them."""
+    rows = simulate_hours(first, last + DAY, weather=True).reset_index().melt("interval_start", var_name="series")
+    rows = rows[rows["series"].str.contains("forecast") | (rows["interval_start"] < day_start(last + DAY, TIMEZONE))]
     return _readings(rows)
 
 
@@ -95,11 +115,9 @@ def simulate_book_load(first: date, last: date) -> pd.Series:
     """A retailer of about 20 MW in that market. Its customers' panels take it below zero on sunny days."""
     system = simulate_hours(EPOCH, last)[LOAD]
     local, size = clock(system.index, TIMEZONE), len(system)
-    hour, season = local.hour.to_numpy(), 2 * np.pi * (local.day_of_year.to_numpy() + 10) / 365.25
+    hour = local.hour.to_numpy()
     use = 20 * (system / 8500) ** 1.2 * (1 + 0.15 * _bump(hour, 19, 2)) * np.exp(0.025 * _wander("book", size, 12))
-    clear = 1 / (1 + np.exp(-1.5 - _wander("cloud", size, 30)))
-    sun = (24 - 4 * np.cos(season)) * _bump(hour, 12, 2.3 - 0.5 * np.cos(season)) * clear
-    return (use - sun).loc[day_start(first, TIMEZONE) :].round(3).rename(LOAD)
+    return (use - _sunshine(local)).loc[day_start(first, TIMEZONE) :].round(3).rename(LOAD)
 
 
 def simulate_book(first: date, last: date) -> Readings:

@@ -8,7 +8,7 @@ from tailwatt.market import Market
 from tailwatt.settings.feed import FEED_SERIES
 from tailwatt.settings.model import Settings
 from tailwatt.sources.pjm_zones import RTO, Area, feed_area
-from tailwatt.sources.readings import LOAD, LOAD_FORECAST
+from tailwatt.sources.readings import LOAD, LOAD_FORECAST, SOLAR_FORECAST, WEATHER, WIND_FORECAST
 
 FIRST_PJM_ISSUE = time(5, 45)
 """The earliest issue that PJM's forecast history keeps of the day before delivery."""
@@ -27,15 +27,17 @@ def feed_limits(market: Market, settings: Settings, held_series: Collection[str]
     if not feed.enabled:
         return []
     limits = []
-    unsupplied = set(held_series) - set(feed.series)
+    offered: set[str] = set(FEED_SERIES)
     if feed.service == "pjm":
+        offered -= {WIND_FORECAST, SOLAR_FORECAST}
         area = feed_area(market.load_location, feed.location or market.price_location, LOAD in held_series)
         if LOAD in feed.series:
             limits += _load_limits(market, settings, area)
         if LOAD_FORECAST in feed.series:
             limits += _forecast_limits(settings, area, LOAD_FORECAST in held_series)
-    for series in sorted(unsupplied):
-        cause = "feed.series leaves out" if series in FEED_SERIES else "The feed does not supply"
+    supplied = offered.intersection(feed.series).union(WEATHER if settings.weather.places else ())
+    for series in sorted(set(held_series) - supplied):
+        cause = "feed.series leaves out" if series in offered else "The feed does not supply"
         limits.append(
             f"{cause} {series}, which the backtest had. "
             "Import it before each morning's update, or the live bid goes without its newest values."

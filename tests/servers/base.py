@@ -1,4 +1,4 @@
-"""What both servers share: the socket, the clock, the rate limit, faults and values."""
+"""What the servers share: the socket, the clock, the rate limit, faults and values."""
 
 import contextlib
 import functools
@@ -19,7 +19,9 @@ HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 @functools.cache
 def simulated():
     """The values that the servers publish: one row per UTC hour, one column per series."""
-    return simulate_hours(date(2015, 1, 1), date(max(date.today().year, 2026) + 1, 12, 31))
+    hours = simulate_hours(date(2015, 1, 1), date(max(date.today().year, 2026) + 1, 12, 31), weather=True)
+    wind, solar = 3000 + 50 * hours["temperature_forecast_c"], 15 * hours["radiation_forecast_wm2"]
+    return hours.assign(wind_forecast_mw=wind.round(), solar_forecast_mw=solar.round())
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, SOLAR_FORECAST, WIND_FORECAST
 from tests.servers.base import DAY, HOUR, Reply, Server
 
 NODES = {"TH_NP15_GEN-APND": 0, "TH_SP15_GEN-APND": 1, "TH_ZP26_GEN-APND": 2}  # dollars over the simulated price
@@ -17,10 +17,17 @@ _REPORTS = {
     ("PRC_INTVL_LMP", "RTM"): (RT_PRICE, "3"),
     ("SLD_FCST", "ACTUAL"): (LOAD, "1"),
     ("SLD_FCST", "DAM"): (LOAD_FORECAST, "1"),
+    ("SLD_REN_FCST", "DAM"): (WIND_FORECAST, "1"),
 }
+_HUB_SHARES = {
+    WIND_FORECAST: {"NP15,Wind": 0.25, "SP15,Wind": 0.75},
+    SOLAR_FORECAST: {"NP15,Solar": 0.1, "SP15,Solar": 0.7, "ZP26,Solar": 0.2},
+}
+_POSTED = {DA_PRICE: (13, 0), LOAD_FORECAST: (9, 10), WIND_FORECAST: (7, 0), SOLAR_FORECAST: (7, 0)}
 _COMMON = "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,MARKET_RUN_ID"
 _PRICE = _COMMON + ",NODE_ID_XML,NODE_ID,NODE,PNODE_RESMRID,GRP_TYPE,POS,GROUP,LMP_TYPE,XML_DATA_ITEM,"
 _LOAD = _COMMON + ",LOAD_TYPE,LABEL,XML_DATA_ITEM,POS,EXECUTION_TYPE,GROUP,TAC_AREA_NAME,MW"
+_RENEWABLE = _COMMON + ",LABEL,XML_DATA_ITEM,TRADING_HUB,RENEWABLE_TYPE,MW"
 
 
 class CaisoServer(Server):
@@ -72,19 +79,26 @@ class CaisoServer(Server):
             return self.error(code)
         oldest = self.at(self.day_of(pd.Timestamp(now) - pd.DateOffset(months=39)), 0)
         lines = []
-        for prefix, value in self._intervals(series, max(start, oldest), last, now):
-            lines += _prices(prefix, run, nodes, value) if is_price else _loads(prefix, run, value)
+        if series in _HUB_SHARES:
+            header = _RENEWABLE
+            for each, shares in _HUB_SHARES.items():
+                for prefix, value in self._intervals(each, max(start, oldest), last, now):
+                    item = f"{prefix},{run},Renewable Forecast Day Ahead,RENEW_FCST_DA_MW"
+                    lines += [f"{item},{hub},{value * share:.2f}" for hub, share in shares.items()]
+        else:
+            header = _PRICE + ("VALUE" if series == RT_PRICE else "MW") if is_price else _LOAD
+            for prefix, value in self._intervals(series, max(start, oldest), last, now):
+                lines += _prices(prefix, run, nodes, value) if is_price else _loads(prefix, run, value)
         if not lines:
             return self.error(1000)
         random.Random(0).shuffle(lines)
-        header = _PRICE + ("VALUE" if series == RT_PRICE else "MW") if is_price else _LOAD
         return self.zipped({f"{name}_{run}_v{version}.csv": "\n".join([header, *lines, ""])})
 
     def _intervals(self, series, start, last, now):
         count = 12 if series == RT_PRICE else 1
         for hour, day, first_value, revised in self.hours(series, start, last):
             value, local = first_value if revised is None else revised, hour.astimezone(self.zone)
-            posted = {DA_PRICE: self.at(day - DAY, 13), LOAD_FORECAST: self.at(day - DAY, 9, 10)}.get(series)
+            posted = self.at(day - DAY, *_POSTED[series]) if series in _POSTED else None
             ending = f"{25 if local.fold else local.hour + 1:0{2 if count > 1 else 1}}"
             for index in range(count):
                 begin, end = hour + index * HOUR / count, hour + (index + 1) * HOUR / count

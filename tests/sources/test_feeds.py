@@ -11,7 +11,7 @@ import pytest
 from tailwatt.days import DAY, hours_between
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN
-from tailwatt.settings.feed import FeedSettings
+from tailwatt.settings.feed import FEED_SERIES, FeedSettings
 from tailwatt.sources.feeds import REVISION_DAYS, fetch, transport
 from tailwatt.sources.feeds.fetching import MAX_SPLITS
 from tailwatt.sources.feeds.limiter import Limiter
@@ -37,7 +37,7 @@ class Client:
         last = last or first
         usual = {"request_spacing_seconds": 0, "retries": 2, "retry_wait_seconds": 0.001}
         settings = FeedSettings(service=self.service, base_url=self.server.url, **usual | settings)
-        others = [(other, day) for other in SERIES for day in pd.date_range(first, last).date if other != series]
+        others = [(other, day) for other in FEED_SERIES for day in pd.date_range(first, last).date if other != series]
         return fetch(
             self.market,
             settings,
@@ -88,10 +88,21 @@ def assert_published(rows, series, hours, extra=0):
 def test_every_series_has_each_hour_of_a_clock_change_once(iso, day, length):
     rows, final, problems = iso(day)
     hours = hours_between(day, day, iso.market.timezone)
-    assert (len(hours), final, problems) == (length, [day] * 4, [])
-    for series in SERIES:
+    offered = list(REVISION_DAYS[iso.service])
+    assert (len(hours), final, problems) == (length, [day] * {"pjm": 4, "caiso": 6}[iso.service], [])
+    for series in offered:
         assert_published(rows[rows["series"] == series], series, hours)
-    assert iso.progress[-1] == (RT_PRICE, 1, 1)
+    assert iso.progress[-1] == (offered[-1], 1, 1)
+
+
+def test_tomorrows_wind_and_solar_come_in_one_request_once_posted(caiso):
+    renewables = {"wind_forecast_mw", "solar_forecast_mw"}
+    assert caiso(TODAY + DAY, series="wind_forecast_mw")[2] == []
+    caiso.server.now = NOW + pd.Timedelta(hours=1)
+    caiso.server.requests.clear()
+    rows, _, problems = caiso(TODAY + DAY)
+    assert (set(rows["series"]), len(rows), problems) == (renewables, 48, [])
+    assert [request.query["queryname"] for request in caiso.server.requests].count("SLD_REN_FCST") == 1
 
 
 def test_days_not_yet_published_are_no_problem_and_recent_ones_not_final(iso):

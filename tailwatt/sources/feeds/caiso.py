@@ -11,9 +11,10 @@ from tailwatt.sources.feeds.feed import DataError, parsing
 from tailwatt.sources.feeds.oasis import Oasis
 from tailwatt.sources.files import ReadOptions, read_market_bytes
 from tailwatt.sources.files.locations import canonical_location
-from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, SOLAR_FORECAST, WIND_FORECAST, Readings
 
-REVISION_DAYS = {LOAD: 7, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 10}
+REVISION_DAYS = {LOAD: 7, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 10, WIND_FORECAST: 2, SOLAR_FORECAST: 2}
+_RENEWABLES = (WIND_FORECAST, SOLAR_FORECAST)
 _RETENTION_MONTHS = 39
 _HUBS = ("NP15", "SP15", "ZP26")
 _REPORTS = {
@@ -21,7 +22,7 @@ _REPORTS = {
     LOAD_FORECAST: {"queryname": "SLD_FCST", "version": "1", "market_run_id": "DAM"},
     DA_PRICE: {"queryname": "PRC_LMP", "version": "12", "market_run_id": "DAM"},
     RT_PRICE: {"queryname": "PRC_INTVL_LMP", "version": "3", "market_run_id": "RTM"},
-}
+} | {series: {"queryname": "SLD_REN_FCST", "version": "1", "market_run_id": "DAM"} for series in _RENEWABLES}
 
 
 class CaisoFeed:
@@ -34,6 +35,7 @@ class CaisoFeed:
         self._place = canonical_location(location or market.price_location or "NP15")
         self._node = f"TH_{self._place}_GEN-APND" if self._place in _HUBS else self._place
         self._oldest = today(self._timezone, now - pd.DateOffset(months=_RETENTION_MONTHS))
+        self._renewables: dict[tuple[date, date], Readings] = {}
 
     def last_due(self, series: str) -> date:
         day = today(self._timezone, self._now - 3 * HOUR)
@@ -43,6 +45,8 @@ class CaisoFeed:
         retention = f"OASIS's retention of about {_RETENTION_MONTHS} months"
         if day < self._oldest:
             return f"That is past {retention}. Start from {self._oldest + DAY}, or import older days from files."
+        if series in _RENEWABLES:
+            return "Fetch again later, or leave it out of the setting feed.series."
         place = self._node if series in (DA_PRICE, RT_PRICE) else self._area
         return (
             f"Nothing is published for {place}, though that is within {retention}. "
@@ -50,8 +54,19 @@ class CaisoFeed:
         )
 
     def read(self, series: str, first: date, last: date) -> Iterator[Readings]:
+        if series in _RENEWABLES:
+            # One report holds both.
+            if (first, last) not in self._renewables:
+                self._renewables[first, last] = self._report(_REPORTS[series], first, last)
+            yield self._renewables[first, last]
+            return
         is_price = series in (DA_PRICE, RT_PRICE)
-        query = _REPORTS[series] | ({"node": self._node} if is_price else {})
+        readings = self._report(_REPORTS[series] | ({"node": self._node} if is_price else {}), first, last)
+        # The readers take a file's only location, whichever it is.
+        if readings.frame["location"].eq(self._place if is_price else self._area).all():
+            yield readings
+
+    def _report(self, query: dict[str, str], first: date, last: date) -> Readings:
         try:
             data = self._service.report(query, day_start(first, self._timezone), day_start(last + DAY, self._timezone))
         except DataError as error:
@@ -59,7 +74,4 @@ class CaisoFeed:
             raise
         options = ReadOptions(self._timezone, price_location=self._place, load_location=self._area)
         with parsing():
-            readings = read_market_bytes(f"CAISO {query['queryname']} {query['market_run_id']}", data, options)
-        # The readers take a file's only location, whichever it is.
-        if readings.frame["location"].eq(self._place if is_price else self._area).all():
-            yield readings
+            return read_market_bytes(f"CAISO {query['queryname']} {query['market_run_id']}", data, options)

@@ -17,7 +17,7 @@ from tailwatt.sources.feeds.feed import DataError, Feed
 from tailwatt.sources.feeds.limiter import Limiter
 from tailwatt.sources.feeds.transport import Transport
 from tailwatt.sources.files.table import listed
-from tailwatt.sources.readings import DA_PRICE, LOAD_FORECAST, Readings
+from tailwatt.sources.readings import LOAD, RT_PRICE, Readings
 
 REVISION_DAYS: dict[str, dict[str, int]] = {"pjm": pjm.REVISION_DAYS, "caiso": caiso.REVISION_DAYS}
 """How many days after delivery a value may still change, by service and series."""
@@ -73,7 +73,7 @@ def fetch(
         for series, revision_days in REVISION_DAYS[settings.service].items():
             if series not in settings.series:
                 continue
-            end = min(last, current + DAY if series in (DA_PRICE, LOAD_FORECAST) else current)
+            end = min(last, current if series in (LOAD, RT_PRICE) else current + DAY)
             days = [day for day in pd.date_range(first, end).date if (series, day) not in skipped]
             job = _Job(feed, series, market.timezone, revisable_from=current - revision_days * DAY)
             progress(series, 0, len(days))

@@ -2,15 +2,19 @@
 
 import functools
 import ipaddress
+import logging
+import math
 import ssl
 import time
 from collections.abc import Callable, Mapping
 from typing import TypeVar
+from urllib.parse import quote_plus
 
 import httpx
 
 from tailwatt.errors import TailwattError
 from tailwatt.settings.feed import FeedSettings
+from tailwatt.settings.weather import WeatherSettings
 from tailwatt.sources.feeds.feed import DataError, Retry
 from tailwatt.sources.feeds.limiter import Limiter
 
@@ -24,10 +28,20 @@ T = TypeVar("T")
 
 class Transport:
     def __init__(
-        self, name: str, url: str, settings: FeedSettings, limiter: Limiter, headers: Mapping[str, str] | None = None
+        self,
+        name: str,
+        url: str,
+        settings: FeedSettings | WeatherSettings,
+        limiter: Limiter,
+        headers: Mapping[str, str] | None = None,
+        key_query: Mapping[str, str] | None = None,
+        until: float = math.inf,
     ) -> None:
-        self._name, self._settings, self._limiter = name, settings, limiter
-        self._secrets = list((headers or {}).values())
+        """`headers` and `key_query` are secret. Past `until`, on the monotonic clock, no reply is read or retried."""
+        self._name, self._settings, self._limiter, self._until = name, settings, limiter, until
+        self._secrets = [*(headers or {}).values(), *(key_query or {}).values()]
+        # Below this level, the client logs each address, and with it the key.
+        logging.getLogger("httpx").setLevel(logging.WARNING)
         try:
             address = httpx.URL(url)
         except httpx.InvalidURL:
@@ -38,6 +52,7 @@ class Transport:
         self._client = httpx.Client(
             base_url=address,
             headers=headers,
+            params=key_query,
             timeout=settings.timeout_seconds,
             follow_redirects=False,  # a redirect would carry the key to wherever it points
             trust_env=not _is_loopback(address.host),
@@ -50,7 +65,8 @@ class Transport:
     def redacted(self, text: str) -> str:
         """A service's words, fit for a message: one short line with no key in it."""
         for secret in self._secrets:
-            text = text.replace(secret, "***").replace(repr(secret)[1:-1], "***")
+            for spelling in (secret, repr(secret)[1:-1], quote_plus(secret)):
+                text = text.replace(spelling, "***")
         return "".join(filter(str.isprintable, " ".join(text.split())))[:300].rstrip(".")
 
     def get(self, path: str, query: Mapping[str, str | int], interpret: Callable[[int, bytes], T]) -> T:
@@ -62,16 +78,17 @@ class Transport:
                 return interpret(*self._request(path, query))
             except Retry as fault:
                 tries += 1
-                if tries > self._settings.retries:
+                back_off = self._settings.retry_wait_seconds * 2 ** min(tries - 1, 20)
+                wait = min(max(back_off, fault.wait_seconds), MAX_WAIT_SECONDS)
+                if tries > self._settings.retries or time.monotonic() + wait > self._until:
                     raise TailwattError(
                         f"{self._name} at {self._host} {fault} (tries: {tries}). "
                         "Check the network and the feed's base_url, or fetch again later."
                     ) from None
-                back_off = self._settings.retry_wait_seconds * 2 ** min(tries - 1, 20)
-                time.sleep(min(max(back_off, fault.wait_seconds), MAX_WAIT_SECONDS))
+                time.sleep(wait)
 
     def _request(self, path: str, query: Mapping[str, str | int]) -> tuple[int, bytes]:
-        give_up = time.monotonic() + _TIMEOUTS_PER_REPLY * self._settings.timeout_seconds
+        give_up = min(self._until, time.monotonic() + _TIMEOUTS_PER_REPLY * self._settings.timeout_seconds)
         body = bytearray()
         try:
             with self._client.stream("GET", path, params=query) as reply:

@@ -6,15 +6,32 @@ from datetime import time
 import pandas as pd
 
 from tailwatt.sources.files.table import Table
-from tailwatt.sources.readings import Readings
+from tailwatt.sources.readings import WEATHER, Readings
 
 KEY = ["series", "interval_start", "minutes"]
+_MOST_STRAYS = 0.05
 
 
 def usable_values(table: Table, series: str, values: pd.Series) -> pd.Series:
     """The values that are present. A load at or below zero is one: screening marks the zeros that mean missing."""
     table.note_left_out(int(values.isna().sum()), f"{series} value", "blank or marked missing")
     return values.dropna()
+
+
+def believable(table: Table, series: str, values: pd.Series) -> pd.Series:
+    """A weather forecast without its few impossible values. Many of them mean another unit."""
+    if series not in WEATHER:
+        return values
+    low, high = WEATHER[series]
+    stray, limits = ~values.between(low, high), f"outside {low:g} to {high:g}"
+    if stray.mean() > _MOST_STRAYS:
+        raise table.error(
+            f"{series} is {values[stray].iloc[0]:g}, and {stray.mean():.0%} of its values are {limits}. Convert them "
+            "to the unit in that name, or blank those that mean missing. For °F there is temperature_forecast_f.",
+            stray.idxmax(),
+        )
+    table.note_left_out(int(stray.sum()), f"{series} value", limits)
+    return values[~stray]
 
 
 def issued_in_time(starts: pd.Series, issues: pd.Series, before: time, zone: str) -> pd.Series:

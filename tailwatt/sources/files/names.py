@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE
+from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE, TEMPERATURE_FORECAST
 
 START, END, DATE, HOUR_ENDING, HOUR_BEGINNING = (
     "interval_start",
@@ -43,6 +43,8 @@ QUANTITIES = {
     RT_PRICE: Quantity(RT_PRICE, f"(rt|rtm|real_time){_PRICE}", "mwh"),
     TEMPERATURE: Quantity(TEMPERATURE, "temp(erature)?_(deg_?)?(c|celsius)", "c"),
     "temperature_f": Quantity(TEMPERATURE, "temp(erature)?_(deg_?)?(f|fahrenheit)", "f", 5 / 9, -32),
+    TEMPERATURE_FORECAST: Quantity(TEMPERATURE_FORECAST, TEMPERATURE_FORECAST, "c"),
+    "temperature_forecast_f": Quantity(TEMPERATURE_FORECAST, "temperature_forecast_f", "f", 5 / 9, -32),
     KWH: Quantity(KWH, _FLOW.format("usage|use|consumption|energy|import|imported|delivered|fwd"), "kwh"),
     EXPORT: Quantity(EXPORT, _FLOW.format("export|exported|received|rev"), "kwh"),
     NET: Quantity(NET, _FLOW.format("net|interval"), "kwh"),
@@ -74,5 +76,5 @@ def is_own(column: str) -> bool:
 
 
 def quantity(name: str) -> Quantity:
-    """A forecast is stored under its own name, as it came."""
+    """Any other forecast is stored under its own name, as it came."""
     return QUANTITIES.get(name) or Quantity(name, name, "")

@@ -1,4 +1,4 @@
-"""CAISO OASIS's price and load reports."""
+"""CAISO OASIS's reports of prices, load, and wind and solar forecasts."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -11,7 +11,7 @@ from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, listed
 from tailwatt.sources.files.times import parse_times
-from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, SOLAR_FORECAST, WIND_FORECAST, Readings
 
 _START, _END = "intervalstarttime_gmt", "intervalendtime_gmt"
 _RUN, _AREA = "market_run_id", "tac_area_name"
@@ -23,6 +23,8 @@ _COMPONENTS = ("LMP_ENE_PRC", "LMP_CONG_PRC", "LMP_LOSS_PRC", "LMP_GHG_PRC", "MC
 _PRICES = {"DAM": DA_PRICE, "RTM": RT_PRICE, "RTPD": RT_PRICE}
 _LOADS = {"SYS_FCST_ACT_MW": "ACTUAL", "SYS_FCST_DA_MW": "DAM", "SYS_FCST_2DA_MW": "2DA", "SYS_FCST_7DA_MW": "7DA"}
 _SYSTEM = "CA ISO-TAC"
+_HUB, _KIND = "trading_hub", "renewable_type"
+_RENEWABLES = {"WIND": WIND_FORECAST, "SOLAR": SOLAR_FORECAST}
 
 
 def recognises(columns: Collection[str]) -> bool:
@@ -32,13 +34,15 @@ def recognises(columns: Collection[str]) -> bool:
 def narrow(table: Table) -> Table:
     """Drop the price components and the unread columns, which are nine tenths of a long report."""
     item = table.first_of(*_ITEM)
-    needed = (_START, _END, _RUN, _AREA, "opr_dt", item, table.first_of(*_NODE), *_VALUE)
+    needed = (_START, _END, _RUN, _AREA, _HUB, _KIND, "opr_dt", item, table.first_of(*_NODE), *_VALUE)
     table = replace(table, cells=table.cells[[name for name in table.cells if name in needed]])
     return table.where(~table.cells[item].isin(_COMPONENTS)) if item else table
 
 
 def read(table: Table, options: ReadOptions) -> Readings:
     table.require(_START)
+    if _KIND in table.cells:
+        return _read_renewables(table, options)
     return _read_load(table, options) if _AREA in table.cells else _read_prices(table, options)
 
 
@@ -78,6 +82,30 @@ def _read_load(table: Table, options: ReadOptions) -> Readings:
     return assemble(table, "OASIS load", values, starts, lengths, location=location, preliminary=early)
 
 
+def _read_renewables(table: Table, options: ReadOptions) -> Readings:
+    column = table.require("xml_data_item", _RUN)
+    table = _keep(table, column, ["DAM" if column == _RUN else "RENEW_FCST_DA_MW"])
+    table = _keep(table, _KIND, _RENEWABLES)
+    starts, minutes = _intervals(table, options)
+    numbers = parse_numbers(table, table.require(*_VALUE), options)
+    hubs, kinds = table.text(table.require(_HUB)).str.upper(), table.text(_KIND).str.upper()
+    rows = pd.DataFrame({"start": starts, "kind": kinds, "hub": hubs, "mw": numbers}).drop_duplicates()
+    clashes = rows.duplicated(["start", "kind", "hub"])
+    table.refuse(clashes, _HUB, "has two values for one interval. Download the report again.")
+    values = {_RENEWABLES[str(kind)]: _sum_of_hubs(table, own) for kind, own in rows.groupby("kind")}
+    return assemble(table, "OASIS wind and solar forecast", values, starts, dict.fromkeys(values, minutes))
+
+
+def _sum_of_hubs(table: Table, rows: pd.DataFrame) -> pd.Series:
+    """Each interval's total, on its first row. A hub must have a value from its first day in the file to its last."""
+    days = rows["start"].dt.tz_convert("America/Los_Angeles").dt.normalize()
+    expected = sum(days.between(own.min(), own.max()) for _, own in days.groupby(rows["hub"]))
+    by_start, first = rows.groupby("start")["mw"], ~rows["start"].duplicated()
+    whole = by_start.transform("count") == expected
+    table.note_left_out(int((first & ~whole).sum()), f"{rows['kind'].iloc[0].lower()} interval", "a hub has no value")
+    return by_start.transform("sum")[first & whole]
+
+
 def _keep(table: Table, column: str, wanted: Collection[str], expected: Collection[str] = ()) -> Table:
     """The rows with a wanted code. Those left out are noted, unless every report has them."""
     codes = table.text(column).str.upper()
@@ -86,7 +114,7 @@ def _keep(table: Table, column: str, wanted: Collection[str], expected: Collecti
     if not keep.any():
         raise table.error(
             f"no row has {column} {' or '.join(wanted)}; found {listed(codes.unique(), 8)}. "
-            "Download PRC_LMP, PRC_INTVL_LMP, PRC_RTPD_LMP or SLD_FCST with those rows."
+            "Download PRC_LMP, PRC_INTVL_LMP, PRC_RTPD_LMP, SLD_FCST or SLD_REN_FCST with those rows."
         )
     others = codes[~keep & ~codes.isin(list(expected))]
     table.note_left_out(len(others), "row", f"{column} {listed(others.unique(), 8)}")

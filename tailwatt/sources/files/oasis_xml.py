@@ -12,6 +12,8 @@ _COLUMNS = {
     "data_item": "xml_data_item",
     "resource_name": "node",
     "value": "value",
+    "trading_hub": "trading_hub",
+    "renewable_type": "renewable_type",
 }
 _NO_DATA = 1000
 _BUSY = (1003, 1006, 1007, 1008, 1009, 1010, 1012, 1013, 1015)
@@ -44,6 +46,8 @@ def read_report(source: str, data: bytes, encoding: str | None) -> Table:
     cells = pd.DataFrame(rows, index=lines, columns=[*_COLUMNS.values(), "market_run_id"], dtype="str")
     if cells["xml_data_item"].str.upper().str.startswith("SYS_FCST").all():
         cells = cells.rename(columns={"node": "tac_area_name"})
+    if cells["renewable_type"].eq("").all():
+        cells = cells.drop(columns=["trading_hub", "renewable_type"])
     if cells.index.is_unique:
         return Table(source, cells)
     return Table(source, cells.set_axis(pd.RangeIndex(1, len(cells) + 1)), "record")

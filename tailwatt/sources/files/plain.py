@@ -13,7 +13,7 @@ from tailwatt.days import HOUR
 from tailwatt.errors import TailwattError
 from tailwatt.sources.files import headers, shapes
 from tailwatt.sources.files import names as n
-from tailwatt.sources.files.assemble import assemble, last_issues, usable_values
+from tailwatt.sources.files.assemble import assemble, believable, last_issues, usable_values
 from tailwatt.sources.files.doubts import refuse_doubts
 from tailwatt.sources.files.extras import despite_extras
 from tailwatt.sources.files.headers import Columns
@@ -69,7 +69,7 @@ def _read(table: Table, options: ReadOptions) -> Readings:
             present = last_issues(table, present, start, issues, options.issued_before or DEADLINE, options.timezone)
         present = _without_clashes(table, found, present, start[present.index], options.clock)
         scale = quantity.scale * 60 / length[present.index] if quantity.is_energy else quantity.scale
-        values[quantity.series] = (present + quantity.shift) * scale
+        values[quantity.series] = believable(table, quantity.series, (present + quantity.shift) * scale)
         starts[quantity.series], minutes[quantity.series] = start, length
     readings = assemble(table, found.publisher.name, values, starts, minutes, location=location)
     # On another clock, or as a bare number, the name is unlikely to mean a PJM zone.

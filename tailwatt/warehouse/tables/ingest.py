@@ -76,7 +76,11 @@ RAW_INPUTS = _raw("raw_inputs", "temperature or `forecast` value")
 FETCHED_DAYS = table(
     "fetched_days",
     "One day of one series that a feed has given in its final form, and that is not fetched again.",
-    [MARKET, text("series", "The quantity and its unit"), day("day", "The local day")],
+    [
+        MARKET,
+        text("series", "The series; or weather_on_eve, for weather fetched the day before"),
+        day("day", "The local day"),
+    ],
     [],
 )
 
