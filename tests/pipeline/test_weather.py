@@ -1,5 +1,7 @@
 from datetime import time
 
+import pytest
+
 from assets.engine.builder import Builder
 from assets.graph import GRAPH
 from assets.ingest import weather
@@ -17,6 +19,7 @@ def settings(server, deadline, more=""):
         places = [{{latitude = 40, longitude = -75}}]\nretries = 0\nrequest_spacing_seconds = 0\n{more}"""
 
 
+@pytest.mark.slow
 def test_a_forecast_stays_after_its_deadline_and_a_feed_that_is_down_leaves_a_bid(user, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", WeatherServer.key)
     day = today(ZONE)
