@@ -171,7 +171,7 @@ def test_a_forecast_with_a_blank_or_late_issue_is_left_out(read):
 
 @pytest.mark.parametrize("header", ["Load", "Lo ad (MW)", "Load\u00c2 (MW)", "Site demand"])
 def test_load_that_is_left_out_comes_with_the_flag_that_reads_it(read, header):
-    lines = [f"interval_start,{header},da_usd_per_mwh", "2023-07-21 00:00,5,30"]
+    lines = [f"interval_start,load_zone,{header},da_usd_per_mwh", "2023-07-21 00:00,north,5,30"]
     assert "load_mw" not in read(*lines) and "No load_mw was read" in read.notes[-1]
     flags = shlex.split(read.notes[-1].partition(" again with ")[2].removesuffix("."))
     assert read(*lines, columns=pairs(flags))["load_mw"] == ("21 04", [5])

@@ -73,7 +73,7 @@ def _value_doubt(table: Table, found: Columns, rest: list[str]) -> Doubt:
     if found.many:
         answers = [(f"the values are {_MEANINGS[name]}", [(name, MANY)]) for name in (LOAD, "load_kw", n.KWH, DA_PRICE)]
         return "the columns of hours do not say which series they hold, or in what unit", answers
-    numeric = [column for column in rest[:50] if table.text(column).head(100).str.match(r"[-($]*[0-9.]").any()]
+    numeric = [column for column in rest[:50] if table.has_numbers(column)]
     if not numeric:
         raise table.error(
             f"expected at least one of {listed(n.QUANTITIES)} or a column with 'forecast' in its name; "

@@ -86,16 +86,17 @@ def _note_unknown(table: Table, found: Columns) -> None:
     ]
     unread = found.unread(table.cells.columns)
     table.note_left_out(len(unread), "unknown column", listed(unread))
-    for series in absent:
-        like = difflib.get_close_matches(series, unread, 1, 0.7)
-        if series == LOAD:
-            like += [column for column in unread if re.search("load|demand|(^|_)[mk]w$", column)]
-        if like:
-            header = table.written(like[0])
+    for column in unread[:50]:
+        like = difflib.get_close_matches(column, absent, 1, 0.7)
+        if LOAD in absent and re.search("load|demand|(^|_)[mk]w$", column):
+            like = [LOAD]
+        if like and table.has_numbers(column):
+            header = table.written(column)
             table.notes.append(
-                f"No {series} was read from this file. If {quoted(header)} holds it, in that unit, "
-                f"import the file again with --column {shlex.quote(f'{series}={header}')}."
+                f"No {like[0]} was read from this file. If {quoted(header)} holds it, in that unit, "
+                f"import the file again with --column {shlex.quote(f'{like[0]}={header}')}."
             )
+            absent.remove(like[0])
 
 
 def _keep_one_place(table: Table, found: Columns, options: ReadOptions) -> tuple[Table, str]:

@@ -119,9 +119,8 @@ def _from_date_and_hour(
 
 
 def _midnights(days: pd.Series, zone: str) -> pd.Series:
-    return days.dt.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward").dt.tz_convert(
-        "UTC"
-    )
+    local = days.dt.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+    return local.dt.tz_convert("UTC")
 
 
 def _order_by_clock_change(dates: pd.Series, zone: str, options: ReadOptions) -> ReadOptions:

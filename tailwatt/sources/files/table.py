@@ -101,6 +101,9 @@ class Table:
     def text(self, column: str) -> pd.Series:
         return as_text(self.cells[column])
 
+    def has_numbers(self, column: str) -> bool:
+        return bool(as_text(self.cells[column].head(100)).str.match(r"[-($]*[0-9.]").any())
+
     def where(self, keep: pd.Series) -> "Table":
         return replace(self, cells=self.cells[keep])
 

@@ -6,7 +6,7 @@ quote a line that is not a reading.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -38,10 +38,7 @@ class Sheet:
 
     def table(self, header: list[str], rows: dict[int, list[str]]) -> Table:
         cells = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype="str")
-        blank = self.blank
-        return Table(
-            blank.source, cells.drop(columns="", errors="ignore"), blank.row_word, blank.separator, "", blank.notes
-        )
+        return replace(self.blank, cells=cells.drop(columns="", errors="ignore"))
 
 
 def read_sheets(
