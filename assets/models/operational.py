@@ -10,10 +10,12 @@ from assets.engine.steps import Context, In, step
 from assets.models.fits import converged, fit_headline, forecast_headline, note_unconverged
 from tailwatt.days import DAY, month_of, months_between
 from tailwatt.forecast.operational.calibration import calibrated_levels
+from tailwatt.forecast.operational.features import features_of
 from tailwatt.forecast.operational.forecaster import Forecaster, fitted_pits
 from tailwatt.forecast.operational.model import OperationalModel, fit_operational
-from tailwatt.forecast.targets import DA_PRICE
-from tailwatt.frames import from_matrix
+from tailwatt.forecast.operational.reasons import reasons
+from tailwatt.forecast.targets import DA_PRICE, RT_PRICE
+from tailwatt.frames import from_matrix, to_matrix
 from tailwatt.screening.marks import unit_since
 from tailwatt.warehouse.tables import forecast as tables
 
@@ -76,3 +78,18 @@ def forecasts(
     """Recalibrated quantiles of load and both prices."""
     forecaster = Forecaster.from_rows(quantile_models, features, calibration, context.timezone)
     return forecaster.forecasts(context.settings.markets.price_cap_usd_per_mwh)
+
+
+@monthly_step(tables.FORECAST_REASONS, by_day=True, settings=("markets",))
+def forecast_reasons(
+    quantile_models: pd.DataFrame, features: pd.DataFrame, forecasts: pd.DataFrame, context: Context
+) -> pd.DataFrame:
+    """Why each hour's load and day-ahead price are forecast high or low."""
+    model, columns = OperationalModel.from_rows(quantile_models), features_of(features, context.timezone)
+    frames = []
+    for target, rows in forecasts[forecasts["target"] != RT_PRICE].groupby("target"):
+        hours = pd.DatetimeIndex(rows["interval_start"])
+        own = columns.where(pd.DatetimeIndex(features["interval_start"]).get_indexer(hours))
+        parts = reasons(model, str(target), own, to_matrix(rows["quantiles"])[:, 49])
+        frames.append(parts.assign(target=target, interval_start=hours))
+    return pd.concat(frames) if frames else pd.DataFrame(columns=tables.FORECAST_REASONS.names)

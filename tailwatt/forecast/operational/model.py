@@ -73,6 +73,18 @@ def _either(choice: np.ndarray, chosen: Prediction, other: Prediction) -> Predic
 
 
 @dataclass(frozen=True)
+class Fit:
+    """A target's hourly models, with or without the `forecast` columns, and what they read."""
+
+    rows: np.ndarray
+    """The hours that it forecasts."""
+    models: list[HourModel]
+    design: Design
+    features: Features
+    scales: Scales
+
+
+@dataclass(frozen=True)
 class OperationalModel:
     hourly: dict[tuple[str, bool], list[HourModel]]
     """By target, and by whether it uses the `forecast` columns. Hours without them take the other model."""
@@ -97,16 +109,25 @@ class OperationalModel:
         if target == RT_PRICE:
             centre = self.predict(LOAD, features).centre
             return self.rt_price(features, features["da_usd_per_mwh"], self.outcomes(LOAD, features), centre)
+        fits = self.fits(target, features)
+        first, *other = (predict(fit.models, fit.design, features["hour"]) for fit in fits)
+        return _either(fits[0].rows, first, *other) if other else first
+
+    def fits(self, target: str, features: Features) -> list[Fit]:
+        """The one or two fits that forecast these hours' load or day-ahead price."""
         features, scales = _seen_by(target, features), self.scales[target]
-        design, hours = _DESIGNS[target], features["hour"]
-        if (target, True) not in self.hourly:
-            return predict(self.hourly[target, False], design(features, scales.without_inputs()), hours)
-        informed = predict(self.hourly[target, True], design(features, scales), hours)
-        has_inputs = _has_inputs(target, features, scales)
-        if has_inputs.all():
-            return informed
-        basic = predict(self.hourly[target, False], design(features, scales.without_inputs()), hours)
-        return _either(has_inputs, informed, basic)
+        informed = np.zeros(len(features["hour"]), dtype=bool)
+        if (target, True) in self.hourly:
+            informed = _has_inputs(target, features, scales)
+
+        def fit(uses_inputs: bool) -> Fit:
+            own = scales if uses_inputs else scales.without_inputs()
+            design = _DESIGNS[target](features, own)
+            return Fit(informed == uses_inputs, self.hourly[target, uses_inputs], design, features, own)
+
+        if not informed.any():
+            return [fit(False)]
+        return [fit(True)] if informed.all() else [fit(True), fit(False)]
 
     def rt_price(
         self, features: Features, da_price: np.ndarray, load: np.ndarray, load_centre: np.ndarray

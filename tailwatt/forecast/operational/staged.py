@@ -177,3 +177,14 @@ def predict(models: list[HourModel], design: Design, hours: np.ndarray) -> Predi
         left[rows], right[rows] = model.shape.left_tail_rate / width, model.shape.right_tail_rate / width
     crossed = np.diff(planes, axis=1).min(axis=1) < 0
     return Prediction(centre, Distribution(FITTED_LEVELS, np.sort(planes, axis=1), left, right), crossed)
+
+
+def centre_terms(models: list[HourModel], design: Design, hours: np.ndarray) -> np.ndarray:
+    """(rows, regressors): what each of `design.centre` adds to the centre, by lying away from its training mean."""
+    movers, terms = Stack(design.centre), np.zeros((len(hours), len(design.centre)))
+    for hour, model in enumerate(models):
+        rows, scaling = np.flatnonzero(hours == hour), model.centre.scaling
+        columns = np.array([movers.places[name] for name in scaling.regressors], dtype=np.intp)
+        added = scaling.matrix(movers, rows, _CENTRE_LIMIT) * model.centre.coefficients[1:]
+        np.add.at(terms, np.ix_(rows, columns), added)
+    return terms

@@ -156,6 +156,21 @@ FORECASTS = table(
     ],
 )
 
+FORECAST_REASONS = table(
+    "forecast_reasons",
+    "One hour's operational median of load or day-ahead price, split into four parts that add up to it.",
+    [MARKET, TARGET, INTERVAL_START],
+    [
+        number("median", "In MW or $/MWh, as are its parts"),
+        number("recent_level", "What recent loads and prices alone suggest, with the recalibration"),
+        number("calendar", "What the weekday, holidays and season add"),
+        number("weather", "What the weather forecast adds"),
+        number("other_inputs", "What the other `forecast` columns add, such as a load forecast"),
+        MONTH,
+        text("made_from", "A hash of the day's inputs. While it stays the same, the row is not computed again"),
+    ],
+)
+
 CHI_SQUARE = table(
     "chi_square",
     "One clock hour's test that the load and real-time price PITs fill a 10×10 grid evenly, over the window.",
