@@ -14,6 +14,7 @@ from tailwatt.forecast.operational.features import features_of, operational_feat
 from tailwatt.forecast.operational.given import own_share
 from tailwatt.forecast.operational.model import OperationalModel, fit_operational
 from tailwatt.forecast.operational.reasons import reasons
+from tailwatt.forecast.operational.regressors.load_inputs import fit_records
 from tailwatt.forecast.operational.weather_response import fit_response, weather_effect
 from tailwatt.forecast.operational.weather_terms import RADIATION, TEMPERATURE
 from tailwatt.frames import pack, unpack
@@ -84,6 +85,17 @@ def test_a_perfect_load_forecast_is_not_spoilt_and_outlives_the_weather(town):
     given = np.abs(np.log(month[LOAD_FORECAST] / month["load_mw"])).mean()
     assert forecast(model, town)[0] < 1.01 * given
     assert forecast(model, town.drop(columns=[TEMPERATURE, RADIATION]))[0] < 1.1 * given
+
+
+def test_only_a_forecast_that_follows_the_load_is_leant_on_whatever_its_size(town):
+    hours = town[["load_mw", "temperature_c"]].assign(
+        iso_load_forecast_mw=900 * town[LOAD_FORECAST], far_load_forecast_mw=np.roll(town[LOAD_FORECAST], 24 * 35)
+    )
+    history = features_of(rows_of(hours, FIRST), ZONE)
+    inputs = dict.fromkeys(history.forecast_columns, (0.0, 1.0))
+    records = fit_records(history, inputs, np.ones(len(history["hour"])))
+    assert list(records) == ["iso_load_forecast_mw"]
+    assert records["iso_load_forecast_mw"] < 0.1
 
 
 def test_equally_good_unrelated_forecasts_share_equally():

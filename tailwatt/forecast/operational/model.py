@@ -16,7 +16,7 @@ from tailwatt.forecast.operational.quantities import Features, is_weather
 from tailwatt.forecast.operational.regressors.common import Design
 from tailwatt.forecast.operational.regressors.da_price import da_price_design
 from tailwatt.forecast.operational.regressors.load import has_weather, load_design
-from tailwatt.forecast.operational.regressors.load_inputs import other_inputs
+from tailwatt.forecast.operational.regressors.load_inputs import fit_records, other_inputs
 from tailwatt.forecast.operational.regressors.rt_price import rt_price_design
 from tailwatt.forecast.operational.scales import InputScales, Scales
 from tailwatt.forecast.operational.staged import HourModel, Pooling, Prediction, fit_staged, predict
@@ -34,7 +34,6 @@ _NEEDS = {LOAD: "load", DA_PRICE: "day-ahead prices", RT_PRICE: "load, day-ahead
 _POOLING = {
     # Load is steady enough for each clock hour to learn from its own days.
     (LOAD, False): Pooling(),
-    # Its anchor already holds the `forecast` columns, so only the calendar has much left to say.
     (LOAD, True): Pooling(penalty_factor=3.0),
     (DA_PRICE, False): Pooling(),
     # The `forecast` columns matter most on peak days, which are too rare for one clock hour.
@@ -177,7 +176,8 @@ def _input_scales(features: Features, age_days: np.ndarray) -> InputScales:
 
 def _load_scales(features: Features, age_days: np.ndarray, weights: np.ndarray) -> Scales:
     scale, inputs = LoadScale.fit(features["load_mw"]), _input_scales(features, age_days)
-    return Scales(scale, inputs, fit_response(features, scale, weights) if any(map(is_weather, inputs)) else None)
+    response = fit_response(features, scale, weights) if any(map(is_weather, inputs)) else None
+    return Scales(scale, inputs, response, fit_records(features, inputs, age_days))
 
 
 def _too_little(what: str, series: str) -> str:

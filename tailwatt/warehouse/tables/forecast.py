@@ -75,6 +75,7 @@ QUANTILE_MODELS = table(
         number("load_low_knee_mw", "Load is in logs above this, and on a straight scale below"),
         number("load_high_knee_mw", "It is on a straight scale again above this"),
         numbers("weather_response", "Clock hour by clock hour, the load on its scale for a unit of each weather term"),
+        numbers("input_records", "Share of the load's changes that each input missed. Infinite if it is not leant on"),
     ],
 )
 

@@ -15,7 +15,7 @@ from tailwatt.forecast.operational.regressors.common import (
     season,
     standardised,
 )
-from tailwatt.forecast.operational.regressors.load_inputs import Views, given_forecast, load_forecasts, other_inputs
+from tailwatt.forecast.operational.regressors.load_inputs import Views, given_forecast, other_inputs
 from tailwatt.forecast.operational.scales import Scales
 from tailwatt.forecast.operational.weather_response import weather_effect
 
@@ -66,12 +66,14 @@ def load_design(f: Features, scales: Scales) -> Design:
     anchor = anchor + views.lasting + views.weather + views.forecasts
     if (given := given_forecast(f, scales)) is not None:
         inputs[GIVEN] = given - anchor
-    leading = frozenset(calendar(f))
-    return Design(anchor, centre | views.centre | inputs, spread | views.spread | input_spread, leading)
+    centre |= views.centre | inputs
+    # With weather, the anchor already holds most of what the other regressors say, but nothing of the calendar.
+    leading = frozenset(centre if scales.weather_response is None else calendar(f))
+    return Design(anchor, centre, spread | views.spread | input_spread, leading)
 
 
 def has_weather(f: Features, scales: Scales) -> np.ndarray:
     """The hours that have the weather which their model needs. A load forecast stands in for missing weather."""
-    if load_forecasts(scales) or scales.weather_response is None:
+    if scales.records or scales.weather_response is None:
         return np.ones(len(f["hour"]), dtype=bool)
     return np.isfinite(weather_effect(f, scales.weather_response, "delivery"))

@@ -10,7 +10,7 @@ import numpy as np
 
 from tailwatt.forecast.operational.quantities import BESIDE_LOAD, OWN_PREFIX, Columns, Features, is_weather
 from tailwatt.forecast.operational.regressors.common import day_off, season
-from tailwatt.forecast.operational.scales import Scales
+from tailwatt.forecast.operational.scales import InputScales, Scales
 from tailwatt.forecast.operational.weather_response import sensitivity, weather_effect
 
 # The share of each lag's departure from the week, weather aside, that is expected to last until delivery.
@@ -18,7 +18,10 @@ _LASTING = {"1": 0.3, "now": 0.2, "mean": 0.2}
 _USUAL = {"1": "week", "2": "week", "month": "week", "now": "now_week", "mean": "mean_week"}
 # A view's weight is its record to this power. The recent level alone has a record of 1.
 _RECORD_POWER = -6
-_WEATHER_RECORD, _UNKNOWN_RECORD, _BEST_RECORD = 0.6, 0.7, 0.01
+_WEATHER_RECORD, _BEST_RECORD = 0.6, 0.01
+# A load forecast that misses more than this gives no view. The calendar alone does about as well.
+_WORST_RECORD = 0.8
+_RECORD_DAYS = 180
 # A forecast within this factor of the load's size is a forecast of this load. Otherwise it is of another system.
 _SAME_SIZE = 1.5
 
@@ -29,13 +32,19 @@ class View:
 
     move: np.ndarray
     """From the last week's mean at the clock hour."""
-    weight: np.ndarray
+    weight: float
     centre: Columns
     spread: Columns
 
 
-def load_forecasts(scales: Scales) -> list[str]:
-    return [name for name in scales.inputs if "load" in name]
+def fit_records(f: Features, inputs: InputScales, age_days: np.ndarray) -> dict[str, float]:
+    """The usual record, over the newest training days, of each load forecast that is good enough to give a view."""
+    records = {}
+    for name in inputs:
+        recent = f.record(name)[(age_days > 0) & (age_days <= _RECORD_DAYS)]
+        if np.isfinite(recent).any() and (record := float(np.nanmedian(recent))) < _WORST_RECORD:
+            records[name] = max(record, _BEST_RECORD)
+    return records
 
 
 def other_inputs(scales: Scales) -> dict[str, tuple[float, float]]:
@@ -52,7 +61,8 @@ def _size_factor(name: str, scales: Scales) -> float:
 
 def given_forecast(f: Features, scales: Scales) -> np.ndarray | None:
     """The forecast of this very load, if there is one. A book's own comes first."""
-    for name in sorted(load_forecasts(scales), key=lambda name: (not name.startswith(OWN_PREFIX), len(name))):
+    names = [name for name in scales.inputs if "load" in name]
+    for name in sorted(names, key=lambda name: (not name.startswith(OWN_PREFIX), len(name))):
         if _size_factor(name, scales) == 1:
             return scales.load.from_mw(f.announced(name).value)
     return None
@@ -65,11 +75,11 @@ def forecast_view(f: Features, scales: Scales, name: str) -> View:
     errors = {when: f.load(when, scale) - said[when] for when in BESIDE_LOAD}
     value, bias = scale.from_mw(factor * f.announced(name).value), np.nan_to_num(errors.pop("month"))
     move = value + bias - f.load("week", scale)
-    record = np.nan_to_num(f.record(name), nan=_UNKNOWN_RECORD).clip(_BEST_RECORD)
+    record = f.record(name).clip(_BEST_RECORD)
     centre = {f"{name}:error_{when}": error - bias for when, error in errors.items()}
     centre |= {f"{name}:move": move, f"{name}:bias": bias, f"{name}:growth": value - said["1"]}
     spread = {f"{name}:record": np.log(record), f"{name}:error": np.abs(errors["mean"] - bias)}
-    return View(move, record**_RECORD_POWER, centre, spread)
+    return View(move, scales.records[name] ** _RECORD_POWER, centre, spread)
 
 
 def weather_view(f: Features, scales: Scales, response: np.ndarray, implied: np.ndarray) -> tuple[View, np.ndarray]:
@@ -98,7 +108,7 @@ def weather_view(f: Features, scales: Scales, response: np.ndarray, implied: np.
     }
     for kind in ("heating", "cooling", "sunshine"):
         spread[f"weather:{kind}"] = np.where(np.isnan(forecast), np.nan, sensitivity(f, response, kind))
-    return View(effect + lasting, np.full(len(effect), _WEATHER_RECORD**_RECORD_POWER), centre, spread), effect
+    return View(effect + lasting, _WEATHER_RECORD**_RECORD_POWER, centre, spread), effect
 
 
 @dataclass(frozen=True)
@@ -114,10 +124,10 @@ class Views:
     @classmethod
     def of(cls, f: Features, scales: Scales) -> "Views":
         zero = np.zeros(len(f["hour"]))
-        views = [forecast_view(f, scales, name) for name in load_forecasts(scales)]
-        weight = sum((view.weight for view in views), zero)
+        views = [forecast_view(f, scales, name) for name in scales.records]
+        weight = sum(view.weight for view in views)
         said = sum((view.weight * view.move for view in views), zero)
-        own, effect = View(zero, zero + 1, {}, {}), zero
+        own, effect = View(zero, 1.0, {}, {}), zero
         if scales.weather_response is not None:
             own, effect = weather_view(f, scales, scales.weather_response, said / weight if views else zero)
         total = weight + own.weight
