@@ -36,7 +36,7 @@ def paper_features(market_hours: pd.DataFrame, context: Context) -> pd.DataFrame
     ins=_RECENT_HOURS,
     settings=("markets",),
     to_horizon=True,
-    revision=4,
+    revision=5,
 )
 def operational_features(market_hours: pd.DataFrame, followed_features: pd.DataFrame, context: Context) -> pd.DataFrame:
     """What was known at each delivery hour's deadline."""

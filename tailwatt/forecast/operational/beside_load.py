@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tailwatt.forecast.operational.quantities import (
     NOW_HOUR,
     OWN_PREFIX,
+    USUAL,
     Columns,
     observed_weather_name,
     weather_name,
@@ -40,7 +40,11 @@ class Places(NamedTuple):
 
 
 def _trailing_mean(values: np.ndarray, rows: int) -> np.ndarray:
-    return pd.DataFrame(values).rolling(rows, min_periods=1).mean().to_numpy().ravel()
+    """Flat, and of the values that are present. Each depends on no later row, even by rounding."""
+    present = np.isfinite(values)
+    totals, counts = np.cumsum(np.where(present, values, 0), axis=0), np.cumsum(present, axis=0)
+    totals[rows:], counts[rows:] = totals[rows:] - totals[:-rows], counts[rows:] - counts[:-rows]
+    return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan).ravel()
 
 
 def beside_load(values: np.ndarray, places: Places) -> Columns:
@@ -86,8 +90,9 @@ def weather_features(inputs: Mapping[str, np.ndarray], places: Places) -> Column
             forecasts[name] = inputs[name if own is None else OWN_PREFIX + name]
     columns = {}
     for term, values in weather_terms(forecasts).items():
-        columns[weather_name(term, "delivery")] = values[places.day, places.hour]
-        columns |= {weather_name(term, when): lag for when, lag in beside_load(values, places).items()}
+        level, lags = values[places.day, places.hour], beside_load(values, places)
+        columns |= {weather_name(term, "level"): level, weather_name(term, "delivery"): level - lags["week"]}
+        columns |= {weather_name(term, when): lags[when] - lags[usual] for when, usual in USUAL.items()}
     if columns:
         columns[NOW_HOUR] = places.newest % 24
     return columns

@@ -54,13 +54,15 @@ OWN_PREFIX = "own_"
 """Marks a book's own `forecast` columns."""
 
 BESIDE_LOAD = ("1", "2", "week", "month", "now", "now_week", "mean", "mean_week")
-"""Summaries that are also taken of weather and load forecasts, over the same hours as the load's own."""
+"""Summaries that are also taken of load forecasts, over the same hours as the load's own."""
+USUAL = {"1": "week", "2": "week", "month": "week", "now": "now_week", "mean": "mean_week"}
+"""The load's lags that are corrected for their weather, each with the summary that it departs from."""
 NOW_HOUR = "load_now_hour"
 """The clock hour of the newest known load."""
 
 
 def weather_name(term: str, when: str) -> str:
-    """The stored name of a weather term, at `delivery` or as one of `BESIDE_LOAD`."""
+    """A weather term, as its `level` at delivery, or its departure at `delivery` or a lag in `USUAL`."""
     return f"weather_{term}_{when}"
 
 
@@ -85,7 +87,7 @@ def is_weather(column: str) -> bool:
 
 _DECLARED = {
     NOW_HOUR,
-    *(weather_name(term, when) for term in TERMS for when in ("delivery", *BESIDE_LOAD)),
+    *(weather_name(term, when) for term in TERMS for when in ("level", "delivery", *USUAL)),
     *(observed_weather_name(term) for term in TEMPERATURE_TERMS),
     IS_BOOK,
     RECENT_GAP,

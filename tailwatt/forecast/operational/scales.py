@@ -55,7 +55,8 @@ class Scales:
         moments = zip(row["input_means"], row["input_deviations"], strict=True)
         load = LoadScale(*(row[f"load_{part.name}"] for part in fields(LoadScale)))
         # A fit stored before these columns were added has nulls there.
-        slopes, missed = (row[name] if np.ndim(row[name]) else [] for name in ("weather_response", "input_records"))
+        slopes = np.array(row["weather_response"] if np.ndim(row["weather_response"]) else [])
+        missed = np.array(row["input_records"] if np.ndim(row["input_records"]) else [])
         response = np.reshape(slopes, (24, -1)) if len(slopes) else None
         records = {name: share for name, share in zip(row["input_names"], missed, strict=False) if np.isfinite(share)}
         return cls(load, dict(zip(row["input_names"], moments, strict=True)), response, records)

@@ -34,7 +34,7 @@ def fit_response(features: Features, scale: LoadScale, weights: np.ndarray) -> n
 
     Rows with no weather forecast give what they know of a week before: the load, and the observed temperature.
     """
-    forecast = _terms(features, "delivery") - _terms(features, "week")
+    forecast = _terms(features, "delivery")
     is_forecast = np.isfinite(forecast).any(axis=1)
     if is_forecast.sum() < 24 * _LEAST_DAYS:
         return None
@@ -67,8 +67,7 @@ def weather_effect(features: Features, response: np.ndarray, when: str) -> np.nd
     """The load, on its scale, that the weather at `when` adds to the last week's at the same clock hour."""
     hours = np.nan_to_num(features[NOW_HOUR]).astype(int) if when == "now" else features["hour"]
     slopes = response.mean(axis=0) if when == "mean" else response[hours]
-    usual = f"{when}_week" if when in ("now", "mean") else "week"
-    departures = _terms(features, when) - _terms(features, usual)
+    departures = _terms(features, when)
     # The temperature cannot be done without, if the response has it. Any other missing term counts as usual.
     needed = departures[:, :1] if response[:, 0].any() else departures[:, response.any(axis=0)]
     return np.where(np.isfinite(needed).any(axis=1), np.nansum(departures * slopes, axis=1), np.nan)
@@ -77,4 +76,4 @@ def weather_effect(features: Features, response: np.ndarray, when: str) -> np.nd
 def sensitivity(features: Features, response: np.ndarray, kind: str) -> np.ndarray:
     """How much load the delivery hour's terms of one kind account for. A forecast's error grows with it."""
     chosen = np.array([kind in term for term in TERMS])
-    return np.abs(np.nansum(_terms(features, "delivery") * response[features["hour"]] * chosen, axis=1))
+    return np.abs(np.nansum(_terms(features, "level") * response[features["hour"]] * chosen, axis=1))

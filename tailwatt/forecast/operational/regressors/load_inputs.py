@@ -8,14 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailwatt.forecast.operational.quantities import BESIDE_LOAD, OWN_PREFIX, Columns, Features, is_weather
+from tailwatt.forecast.operational.quantities import BESIDE_LOAD, OWN_PREFIX, USUAL, Columns, Features, is_weather
 from tailwatt.forecast.operational.regressors.common import day_off, season
 from tailwatt.forecast.operational.scales import InputScales, Scales
 from tailwatt.forecast.operational.weather_response import sensitivity, weather_effect
 
 # The share of each lag's departure from the week, weather aside, that is expected to last until delivery.
 _LASTING = {"1": 0.3, "now": 0.2, "mean": 0.2}
-_USUAL = {"1": "week", "2": "week", "month": "week", "now": "now_week", "mean": "mean_week"}
 # A view's weight is its record to this power. The recent level alone has a record of 1.
 _RECORD_POWER = -6
 _WEATHER_RECORD, _BEST_RECORD = 0.6, 0.01
@@ -87,9 +86,9 @@ def weather_view(f: Features, scales: Scales, response: np.ndarray, implied: np.
 
     Also returns the weather's own part of the move. Where the weather is missing, the whole move is `implied`.
     """
-    effects = {when: weather_effect(f, response, when) for when in _USUAL}
+    effects = {when: weather_effect(f, response, when) for when in USUAL}
     unexplained = {
-        when: f.load(when, scales.load) - f.load(usual, scales.load) - effects[when] for when, usual in _USUAL.items()
+        when: f.load(when, scales.load) - f.load(usual, scales.load) - effects[when] for when, usual in USUAL.items()
     }
     lasting = np.nansum([share * unexplained[when] for when, share in _LASTING.items()], axis=0)
     forecast = weather_effect(f, response, "delivery")
