@@ -3,20 +3,21 @@
     tailwatt run --market pjm --from 2024-01-01 --to 2024-12-31
     python -m benchmarks.forecast_accuracy --market pjm
 
-LightGBM is untuned. It is refitted each month on the same rows, gets every stored feature and every regressor that
-we derive from them, predicts the same anchored target at eleven levels, and is interpolated to 99 in normal scores.
+LightGBM is tuned for each target on the rows before the first month (`benchmarks/boosting.py`). It is refitted each
+month on the same rows as ours, gets every stored feature and every regressor that we derive from them,
+predicts the same anchored target at eleven levels, and is interpolated to 99 in normal scores.
 Its prices are bounded as ours are.
 """
 
 import argparse
 from datetime import timedelta
 
-import lightgbm
 import numpy as np
 import pandas as pd
 from scipy.interpolate import interp1d
 from scipy.special import ndtri
 
+from benchmarks.boosting import boosted, tune
 from tailwatt.days import month_end, on_days
 from tailwatt.forecast.distribution import LEVELS, pinball
 from tailwatt.forecast.knowledge import Knowledge
@@ -46,10 +47,8 @@ def peer_inputs(target, features, model):
     return np.column_stack([*stored, *(design.centre | design.spread).values()]), design.anchor
 
 
-def peer_quantiles(matrix, target, train, test):
-    data = lightgbm.Dataset(matrix[train], target[train], params={"max_bin": 63})
-    options = {"objective": "quantile", "verbose": -1, "max_bin": 63, "force_col_wise": True}
-    fitted = [lightgbm.train(options | {"alpha": level}, data).predict(matrix[test]) for level in PEER_LEVELS]
+def peer_quantiles(matrix, target, train, test, options):
+    fitted = [boosted(matrix[train], target[train], options, level).predict(matrix[test]) for level in PEER_LEVELS]
     return interp1d(ndtri(PEER_LEVELS), np.sort(np.column_stack(fitted), axis=1), fill_value="extrapolate")(
         ndtri(LEVELS)
     )
@@ -66,7 +65,7 @@ def main():
         features, forecasts, models = (session.read(table, where) for table in (FEATURES, FORECASTS, QUANTILE_MODELS))
     settings, zone = home.settings(market.name), market.timezone
     knowledge, forecasts = Knowledge.of(zone, settings.markets), on_days(forecasts.dropna(), *market.window, zone)
-    losses = []
+    losses, options = [], {}
     for month in market.window_months:
         rows = on_days(features, month - timedelta(days=settings.operational.training_days), month_end(month), zone)
         model = OperationalModel.from_rows(models[models["month"] == pd.Timestamp(month)])
@@ -79,8 +78,10 @@ def main():
             change = model.outcomes(target, columns) - anchor
             train = knowledge.is_known(OUTCOME_COLUMNS[target], hours, month) & np.isfinite(change)
             test = hours.isin(ours["interval_start"]).to_numpy()
+            if target not in options:
+                options[target] = tune(matrix[train], change[train])
             theirs = model.scales[target].from_model(
-                target, anchor[test, None] + peer_quantiles(matrix, change, train, test)
+                target, anchor[test, None] + peer_quantiles(matrix, change, train, test, options[target])
             )
             theirs = within_cap(target, theirs, settings.markets.price_cap_usd_per_mwh)
             outcome = ours["outcome"].to_numpy()

@@ -32,7 +32,7 @@ def _training_months(scope: Scope, month: date) -> list[date]:
     settings=("markets", "operational", "screening"),
     headline=fit_headline,
     checks=(converged,),
-    revision=4,
+    revision=5,
 )
 def quantile_models(features: pd.DataFrame, followed_quantile_models: pd.DataFrame, context: Context) -> pd.DataFrame:
     """Each month's fit, on what was known at its first day's deadline. A book shares the day-ahead price's."""

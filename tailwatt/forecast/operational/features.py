@@ -23,6 +23,8 @@ from tailwatt.forecast.operational.quantities import (
     OBSERVED,
     OWN_PREFIX,
     RECENT_GAP,
+    SHAPED_PRICES,
+    SHORT_WINDOW,
     SUMMARIES,
     SYSTEM,
     Announced,
@@ -30,10 +32,12 @@ from tailwatt.forecast.operational.quantities import (
     announced_names,
     beside_load_name,
     fetched_price_name,
+    is_shaped,
     is_weather,
     record_name,
 )
 from tailwatt.forecast.operational.scales import from_price_scale, price_scale
+from tailwatt.forecast.operational.short_windows import short_window_prices
 from tailwatt.forecast.operational.supply_curve import recent_price_at
 from tailwatt.forecast.operational.weather_terms import BELIEVABLE
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
@@ -127,6 +131,7 @@ def _system(followed: pd.DataFrame, delivery: pd.DatetimeIndex) -> dict[str, np.
     """The followed market's own summaries of its load and weather, under their names in a book."""
     theirs = unpack(followed.set_index("interval_start")["features"]) if len(followed) else pd.DataFrame()
     names = {f"{own}_{summary}": f"{system}_{summary}" for system, own in SYSTEM.items() for summary in SUMMARIES}
+    names[SHORT_WINDOW] = SHORT_WINDOW
     theirs = theirs.reindex(index=delivery, columns=list(names))
     return {IS_BOOK: np.ones(len(delivery))} | {names[name]: column.to_numpy() for name, column in theirs.items()}
 
@@ -158,6 +163,18 @@ def _price_at(loads: np.ndarray, prices: np.ndarray, grid: _Grid) -> np.ndarray:
     """The day-ahead price that each delivery hour's forecast load has lately fetched."""
     scaled, newest = price_scale(prices.ravel()), grid.newest("da_usd_per_mwh")
     return from_price_scale(recent_price_at(loads[grid.day, grid.hour], grid.hour, newest, loads.ravel(), scaled))
+
+
+def _short_window(prices: np.ndarray, inputs: dict[str, np.ndarray], grid: _Grid, country: str) -> np.ndarray:
+    weekday = grid.days.day_of_week.to_numpy()
+    rest = (weekday == 6) | is_holiday(grid.days, country, major=True)
+    types = np.column_stack([rest, (weekday == 5) & ~rest])
+    types = np.hstack([types, np.roll(types, 1, axis=0)]).astype(float)
+    shaped = [values for name, values in inputs.items() if is_shaped(name)]
+    last_days, found = (grid.newest("da_usd_per_mwh") + 1) // 24 - 1, np.full(prices.shape, np.nan)
+    for day, last in dict(zip(grid.day, last_days, strict=True)).items():
+        found[day] = short_window_prices(prices, shaped, types, day, last)
+    return found[grid.day, grid.hour]
 
 
 def _calendar(days: pd.DatetimeIndex, country: str) -> dict[str, np.ndarray]:
@@ -212,15 +229,29 @@ def operational_features(
             columns[record_name(name)] = forecast_record(values, grid.lay_out(hours["load_mw"]), places)
         if "load" in name and not name.startswith(OWN_PREFIX):
             columns[fetched_price_name(name)] = _price_at(values, grid.lay_out(hours["da_usd_per_mwh"]), grid)
+    if followed is None:
+        columns[SHORT_WINDOW] = _short_window(grid.lay_out(hours["da_usd_per_mwh"]), inputs, grid, country)
     outcomes = hours.reindex(delivery)[list(OUTCOME_COLUMNS.values())]
     return outcomes.assign(features=pack(pd.DataFrame(columns))).reset_index()
 
 
+def _blocks(values: np.ndarray, days: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    present, size = np.isfinite(values), 8 * (days.max(initial=0) + 1)
+    cells = (8 * days + hours // 3)[present]
+    with np.errstate(invalid="ignore"):
+        return (np.bincount(cells, values[present], size) / np.bincount(cells, minlength=size)).reshape(-1, 8)[days]
+
+
 def features_of(rows: pd.DataFrame, timezone: str) -> Features:
-    """Rows of `features` as columns, with the outcomes and the clock hour."""
+    """Whole days' rows of `features` as columns, with the outcomes, the clock hour and the days' shapes."""
     columns = unpack(rows["features"]).join(rows[list(OUTCOME_COLUMNS.values())])
     features = Features({name: column.to_numpy() for name, column in columns.items()})
-    features["hour"] = clock(rows["interval_start"], timezone).hour.to_numpy()
+    local = clock(rows["interval_start"], timezone)
+    features["hour"] = local.hour.to_numpy()
+    shaped = [name + lag for name in features.forecast_columns if is_shaped(name) for lag in ("", ":1", ":week")]
+    days = pd.factorize(local.normalize())[0]
+    for name in features.keys() & {*SHAPED_PRICES, *shaped}:
+        features[f"{name}:blocks"] = _blocks(features[name], days, features["hour"])
     return features
 
 

@@ -237,7 +237,9 @@ def fit_operational(
         seen, own = _seen_by(target, features), scales[target]
         # After a gap the lags are stale, and such rows say little of how a normal day follows the one before.
         fresh = features["load_hours_late" if target == LOAD else "da_hours_late"] <= 24
-        centres[target] = fit(target, design(seen, own.without_inputs()), fresh)
+        basic = design(seen, own.without_inputs())
+        # Where this is only the fallback, the short windows' record was earned with columns that it must do without.
+        centres[target] = fit(target, basic.without_rivals() if own.inputs else basic, fresh)
         if own.inputs:
             informed = fit(target, design(seen, own), fresh & _has_inputs(target, seen, own), True)
             centres[target] = np.where(np.isnan(informed), centres[target], informed)

@@ -49,6 +49,10 @@ SYSTEM = {"system_load": "load", "system_temperature": "temperature"}
 """A book's features also hold these series of the followed market, whose features name them as on the right."""
 RECENT_GAP = "recent_gap"
 """Real-time less day-ahead, over day-ahead, around the delivery hour's clock hour, in the last eight weeks."""
+SHORT_WINDOW = "da_short_window"
+"""The day-ahead price as forecast by models that are refitted daily on the last seven weeks."""
+SHAPED_PRICES = ("da_1", "da_2", "da_week_ago", "da_week")
+"""The features that each hour also sees for its whole day, as it does the `forecast` columns that `is_shaped`."""
 IS_BOOK = "is_book"
 OWN_PREFIX = "own_"
 """Marks a book's own `forecast` columns."""
@@ -91,6 +95,8 @@ _DECLARED = {
     *(observed_weather_name(term) for term in TEMPERATURE_TERMS),
     IS_BOOK,
     RECENT_GAP,
+    SHORT_WINDOW,
+    *(f"{name}:blocks" for name in SHAPED_PRICES),
     *CALENDAR,
     *OUTCOME_COLUMNS.values(),
     *(f"{series}_{summary}" for series in (*OBSERVED, *SYSTEM, "spread") for summary in SUMMARIES),
@@ -124,6 +130,11 @@ def announced_names(column: str) -> dict[str, str]:
 def fetched_price_name(column: str) -> str:
     """The stored name of the day-ahead price that a forecast load has lately fetched."""
     return f"{column}:price"
+
+
+def is_shaped(column: str) -> bool:
+    """Whether a `forecast` column's shape over the day bears on the price: the market's power and temperature."""
+    return not column.startswith(OWN_PREFIX) and (column.endswith("_mw") or "load" in column or "temperature" in column)
 
 
 Columns = dict[str, np.ndarray]
@@ -174,6 +185,10 @@ class Features(Columns):
 
     def record(self, column: str) -> np.ndarray:
         return self._stored(record_name(column))
+
+    def blocks(self, name: str) -> np.ndarray:
+        """(hours, 8): a feature's mean over each three clock hours of the delivery day."""
+        return self.get(f"{name}:blocks", np.full((len(self["hour"]), 8), np.nan))
 
     def fetched_price(self, column: str) -> np.ndarray:
         return price_scale(self._stored(fetched_price_name(column)))

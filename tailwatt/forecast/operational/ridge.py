@@ -1,6 +1,6 @@
 """Shrunken linear fits of a distribution's centre and width."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from itertools import compress
 
@@ -59,6 +59,10 @@ class Scaling:
         counts, means, deviations = _moments(stack.values, rows)
         kept = (counts > 0.25 * len(rows)) & (deviations > 1e-9)
         return cls(list(compress(stack.places, kept)), means[kept], deviations[kept])
+
+    def only(self, names: Container[str]) -> "Scaling":
+        kept = np.array([name in names for name in self.regressors], dtype=bool)
+        return Scaling(list(compress(self.regressors, kept)), self.means[kept], self.deviations[kept])
 
     def matrix(self, stack: Stack, rows: np.ndarray, limit: float) -> np.ndarray:
         """Standardised, and held within `limit` so that a freak input cannot give a freak forecast."""

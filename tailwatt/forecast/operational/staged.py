@@ -15,8 +15,9 @@ from scipy.special import ndtr, ndtri
 
 from tailwatt.days import hours_apart
 from tailwatt.forecast.distribution import Distribution
+from tailwatt.forecast.operational.combination import record_weights
 from tailwatt.forecast.operational.given import GIVEN, own_share, towards_given
-from tailwatt.forecast.operational.regressors.common import Design
+from tailwatt.forecast.operational.regressors.common import Design, Rival
 from tailwatt.forecast.operational.ridge import Scaling, Stack, fit_centre, fit_width
 from tailwatt.forecast.quantile_model import QuantileModel, describe_fit
 from tailwatt.forecast.solver import fit_quantiles
@@ -96,6 +97,69 @@ def _shapers(move: np.ndarray, width: np.ndarray) -> Stack:
     return Stack({"log_width": np.log(width), "move": move / width})
 
 
+def _fit_rival(
+    rival: Rival, movers: Stack, rows: np.ndarray, change: np.ndarray, weights: np.ndarray, penalty: float
+) -> tuple[list[_Linear], np.ndarray]:
+    """The parts whose sum is one clock hour's model, and its error on each of `rows` had that been left out."""
+    scaling = Scaling.of(movers, rows)
+    given, free = scaling.only(rival.presumed), scaling.only(rival.penalties)
+    slopes = np.array([rival.presumed[name] for name in given.regressors])
+    presumed = _Linear(given, np.append(slopes @ given.means, slopes * given.deviations))
+    rest = change[rows] - presumed.at(movers, rows, _CENTRE_LIMIT)
+    if not rival.penalties:
+        return [presumed], rest
+    penalties = penalty * np.array([rival.penalties[name] for name in free.regressors])
+    matrix = free.matrix(movers, rows, _CENTRE_LIMIT)
+    coefficients, errors = fit_centre(matrix, rest, weights[rows], penalties, np.ones(len(rows), dtype=bool))
+    return [presumed, _Linear(free, coefficients)], errors
+
+
+def _weighted_sum(parts: list[tuple[float, _Linear]]) -> _Linear:
+    """One term for each regressor and way of standardising it, so a name may come twice."""
+    terms: dict[tuple[str, float, float], float] = {}
+    for share, part in parts:
+        for term, slope in zip(zip(*vars(part.scaling).values(), strict=True), part.coefficients[1:], strict=True):
+            terms[term] = terms.get(term, 0.0) + share * slope
+    intercept = sum(share * part.coefficients[0] for share, part in parts)
+    means, deviations = (np.array([term[place] for term in terms]) for place in (1, 2))
+    return _Linear(Scaling([term[0] for term in terms], means, deviations), np.array([intercept, *terms.values()]))
+
+
+def _fit_centres(
+    design: Design, change: np.ndarray, hours: np.ndarray, weights: np.ndarray, penalty: float, pooling: Pooling
+) -> tuple[list[_Linear], np.ndarray]:
+    """Each clock hour's centre, and each row's error had it been left out. Rows are in time order."""
+    movers = Stack({name: column for name, column in design.centre.items() if name not in design.rivals_only})
+    everything = Stack(design.centre) if design.rivals else movers
+    used, errors = weights > 0, np.full((len(change), 1 + len(design.rivals)), np.nan)
+    models: list[list[list[_Linear]]] = []
+    for hour in range(24):
+        own = np.flatnonzero(used & (hours == hour))
+        rows = np.flatnonzero(used & (hours_apart(np.arange(24), hour) <= pooling.reach_hours)[hours])
+        scaling = Scaling.of(movers, rows)
+        factors = np.array([1.0 if name in design.leading else pooling.penalty_factor for name in scaling.regressors])
+        coefficients, errors[own, 0] = fit_centre(
+            scaling.matrix(movers, rows, _CENTRE_LIMIT),
+            change[rows],
+            weights[rows],
+            penalty * factors,
+            hours[rows] == hour,
+        )
+        models.append([[_Linear(scaling, coefficients)]])
+        for place, rival in enumerate(design.rivals, 1):
+            parts, errors[own, place] = _fit_rival(rival, everything, own, change, weights, penalty)
+            models[hour].append(parts)
+    if not design.rivals:
+        return [first for ((first,),) in models], errors[:, 0]
+    rows = np.flatnonzero(used)
+    shares = record_weights(errors[rows], (rows[-1] - rows) / 24)
+    centres = [
+        _weighted_sum([(share, part) for share, parts in zip(shares, own, strict=True) for part in parts])
+        for own in models
+    ]
+    return centres, errors @ shares
+
+
 def fit_staged(
     design: Design,
     target: np.ndarray,
@@ -105,25 +169,15 @@ def fit_staged(
     pooling: Pooling,
 ) -> tuple[list[HourModel], np.ndarray]:
     """The models, and each row's centre had it been left out. Only rows with a positive weight are fitted."""
-    movers, wideners, clock_hours = Stack(design.centre), Stack(design.spread), np.arange(24)
+    wideners, clock_hours = Stack(design.spread), np.arange(24)
     used, change = weights > 0, target - design.anchor
-    errors, width = np.full((2, len(target)), np.nan)
+    width = np.full(len(target), np.nan)
 
     def near(hour: int, reach: int) -> np.ndarray:
         return np.flatnonzero(used & (hours_apart(clock_hours, hour) <= reach)[hours])
 
-    centres, log_widths = [], []
-    for hour in range(24):
-        scaling = Scaling.of(movers, rows := near(hour, pooling.reach_hours))
-        factors = np.array([1.0 if name in design.leading else pooling.penalty_factor for name in scaling.regressors])
-        coefficients, errors[near(hour, 0)] = fit_centre(
-            scaling.matrix(movers, rows, _CENTRE_LIMIT),
-            change[rows],
-            weights[rows],
-            settings.centre_penalty * factors,
-            hours[rows] == hour,
-        )
-        centres.append(_Linear(scaling, coefficients))
+    centres, errors = _fit_centres(design, change, hours, weights, settings.centre_penalty, pooling)
+    log_widths = []
     if all(GIVEN in centre.scaling.regressors for centre in centres):
         share = own_share(errors, given_errors := change - design.centre[GIVEN])
         errors = share * errors + (1 - share) * given_errors

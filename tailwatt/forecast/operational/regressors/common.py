@@ -1,7 +1,7 @@
 """What the targets' regressors have in common."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,16 @@ BENDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 @dataclass(frozen=True)
+class Rival:
+    """A further model of the centre, on some of a design's regressors."""
+
+    penalties: Mapping[str, float]
+    """The regressors that it fits, for each clock hour alone, each with its factor on `centre_penalty`."""
+    presumed: Mapping[str, float]
+    """Slopes that it takes as given, on top of what it fits."""
+
+
+@dataclass(frozen=True)
 class Design:
     anchor: np.ndarray
     centre: Columns
@@ -25,6 +35,13 @@ class Design:
     """What widens it."""
     leading: frozenset[str] = frozenset()
     """The regressors in `centre` that are known to matter, and so are shrunk least."""
+    rivals: tuple[Rival, ...] = ()
+    """Models that are averaged with the first by their record."""
+    rivals_only: frozenset[str] = frozenset()
+    """The regressors in `centre` that the first model leaves out."""
+
+    def without_rivals(self) -> "Design":
+        return replace(self, rivals=())
 
 
 def season(f: Features) -> Columns:

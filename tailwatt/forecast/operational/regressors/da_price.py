@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from tailwatt.forecast.operational.quantities import Features
+from tailwatt.forecast.operational.quantities import SHORT_WINDOW, Features
 from tailwatt.forecast.operational.regressors.common import (
     BENDS,
     Design,
+    Rival,
     calendar,
     day_off,
     degrees,
@@ -17,7 +18,8 @@ from tailwatt.forecast.operational.regressors.common import (
     standardised,
     volatility,
 )
-from tailwatt.forecast.operational.scales import Scales
+from tailwatt.forecast.operational.regressors.whole_day import whole_day_model
+from tailwatt.forecast.operational.scales import Scales, price_scale
 
 
 def da_price_design(f: Features, scales: Scales) -> Design:
@@ -68,4 +70,9 @@ def da_price_design(f: Features, scales: Scales) -> Design:
                 inputs[f"{name}:{label}:{lag}"] = BENDS["high"](peak) * centre[lag]
         input_spread |= {name: scores.value, f"{name}:1": change}
         leading |= {*level_and_changes(name, scores), f"{name}:price"}
-    return Design(anchor, centre | inputs, spread | input_spread, frozenset(leading))
+    first = centre | inputs
+    further, whole_day = whole_day_model(f, scales.inputs, first)
+    further[SHORT_WINDOW] = price_scale(f[SHORT_WINDOW]) - anchor
+    rivals = (whole_day, Rival({}, presumed={SHORT_WINDOW: 1.0}))
+    only = frozenset(further.keys() - first.keys())
+    return Design(anchor, first | further, spread | input_spread, frozenset(leading), rivals, only)
