@@ -45,15 +45,18 @@ def test_short_windows_learn_the_net_load_through_gaps():
     load[-1], wind[-1] = 0.7, -0.7
     prices, types = 40 + 5 * (load - wind), np.zeros((60, 1))
     prices[30:34], prices[50, 3], wind[20] = np.nan, np.nan, np.nan
-    assert short_window_prices(prices, [load, wind], types, 59, 58) == pytest.approx(47, abs=2)
+    # The fits are shrunken, so they find most of the rise from 40 to 47.
+    found = short_window_prices(prices, [load, wind], types, 59, 58)
+    assert ((found > 43.5) & (found < 47.5)).all()
     assert np.isnan(short_window_prices(prices, [load, wind], types, 10, 9)).all()
     assert short_window_prices(np.full((60, 24), 30.0), [], types, 59, 57) == pytest.approx(30)
 
 
 @pytest.mark.parametrize("day", [date(2023, 3, 12), date(2023, 11, 5)])
-def test_a_day_is_the_same_alone_as_in_its_month(hours, day):
+def test_a_day_is_the_same_alone_as_among_others(hours, day):
+    hours = hours.shift(-21, freq="D")  # so that weeks come before the spring day
     history = hours.assign(forecast_inputs=pack(hours[["load_forecast_mw"]])).reset_index()
-    own, month = hours_between(day, day, ZONE), hours_between(day.replace(day=1), day.replace(day=20), ZONE)
+    own, month = hours_between(day, day, ZONE), hours_between(day.replace(day=1), day.replace(day=12), ZONE)
     knowledge = Knowledge.of(ZONE, MarketSettings())
     alone, among = (features_of(operational_features(history, x, knowledge, "US"), ZONE) for x in (own, month))
     for name in ("da_short_window", "da_1:blocks", "load_forecast_mw:blocks"):
