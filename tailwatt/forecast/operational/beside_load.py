@@ -88,7 +88,7 @@ def weather_features(inputs: Mapping[str, np.ndarray], places: Places) -> Column
             forecasts[name] = np.where(np.isnan(own), market, own)
         elif own is not None or market is not None:
             forecasts[name] = inputs[name if own is None else OWN_PREFIX + name]
-    columns = {}
+    columns: Columns = {}
     for term, values in weather_terms(forecasts).items():
         level, lags = values[places.day, places.hour], beside_load(values, places)
         columns |= {weather_name(term, "level"): level, weather_name(term, "delivery"): level - lags["week"]}
