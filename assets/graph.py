@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterable
 from datetime import date
 
-from assets import dispatch, features, hedging, retail, validation
+from assets import dispatch, features, gas, hedging, retail, validation
 from assets.engine.graph import Graph, steps_in
 from assets.engine.ledger import Ledger, Plan
 from assets.engine.months import WHOLE
@@ -34,6 +34,7 @@ GRAPH = Graph(
         limits,
         results,
         retail,
+        gas,
         hedging,
         dispatch,
     )

@@ -6,13 +6,13 @@ from datetime import date
 
 import pandas as pd
 
-from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE
+from tailwatt.sources.readings import DA_PRICE, GAS, LOAD, RT_PRICE
 from tailwatt.warehouse.partitions import Partition, save_partitions
 from tailwatt.warehouse.schema import Table
 from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.ingest import PARTITIONS, RAW_DA_PRICES, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
+from tailwatt.warehouse.tables.ingest import PARTITIONS, RAW_DA_PRICES, RAW_GAS, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
 
-RAW_TABLES = (RAW_LOAD, RAW_DA_PRICES, RAW_RT_PRICES, RAW_INPUTS)
+RAW_TABLES = (RAW_LOAD, RAW_DA_PRICES, RAW_RT_PRICES, RAW_INPUTS, RAW_GAS)
 _SAME_READING = "old.market = $market AND old.series = new.series AND old.interval_start = new.interval_start"
 READING_COLUMNS = "market, series, interval_start, minutes, value, location, preliminary, version, month"
 
@@ -33,7 +33,7 @@ class Taken:
 
 
 def raw_table(series: str) -> Table:
-    return {LOAD: RAW_LOAD, DA_PRICE: RAW_DA_PRICES, RT_PRICE: RAW_RT_PRICES}.get(series, RAW_INPUTS)
+    return {LOAD: RAW_LOAD, DA_PRICE: RAW_DA_PRICES, RT_PRICE: RAW_RT_PRICES, GAS: RAW_GAS}.get(series, RAW_INPUTS)
 
 
 def stored_in_hours(table: Table, hours: str) -> str:

@@ -16,7 +16,7 @@ from tailwatt.warehouse.schema import Table
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.source_rules import check_same_load
 from tailwatt.warehouse.tables.imports import UNDO_READINGS
-from tailwatt.warehouse.tables.ingest import FETCHED_DAYS, RAW_INPUTS
+from tailwatt.warehouse.tables.ingest import FETCHED_DAYS, RAW_GAS, RAW_INPUTS
 
 
 def store_readings(
@@ -41,7 +41,7 @@ def store_readings(
             market = _located(market, readings.source, rows, location_chosen)
             taken.append(merge(session, readings.source, rows, first_step + len(taken), import_id))
             touched.setdefault(table, set()).update(rows["month"].drop_duplicates().dt.date)
-            if table is not RAW_INPUTS:
+            if table not in (RAW_INPUTS, RAW_GAS):
                 first, last = (t.tz_convert(market.timezone).date() for t in rows["hour"].agg(["min", "max"]))
                 first, last = min(first, market.first_day or first), max(last, market.last_day or last)
                 market = replace(market, first_day=first, last_day=last)
@@ -62,7 +62,7 @@ def _check_alignment(source: str, rows: pd.DataFrame, market: Market) -> None:
 
 def _located(market: Market, source: str, rows: pd.DataFrame, chosen: bool) -> Market:
     series, location = rows["series"].iloc[0], rows["location"].iloc[0]
-    if not location or raw_table(series) is RAW_INPUTS:
+    if not location or raw_table(series) in (RAW_INPUTS, RAW_GAS):
         return market
     own = market.load_location if series == LOAD else market.price_location
     if own not in (None, location) and not chosen:

@@ -9,11 +9,11 @@ from tailwatt.days import DAY, day_start, today
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.meters import MeterHours
-from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE, Readings
+from tailwatt.sources.readings import DA_PRICE, GAS, LOAD, RT_PRICE, TEMPERATURE, Readings
 from tailwatt.warehouse.merging import raw_table
 from tailwatt.warehouse.session import Session
 
-_OUTCOMES = (LOAD, RT_PRICE, TEMPERATURE)
+_OUTCOMES = (LOAD, RT_PRICE, TEMPERATURE, GAS)
 # Two publishers of one load differ by a few percent in the same hour, and by the seasons in different ones.
 _SAME_HOURS_RATIO = (0.8, 1.25)
 _OTHER_HOURS_RATIO = (0.5, 2.0)

@@ -44,3 +44,17 @@ def test_forecast_out_of_step_is_found_in_any_unit(hours, stamped_late):
 def test_import_warns_of_a_forecast_out_of_step(user, hours):
     shifted = hours[:300].assign(load_forecast_mw=hours["load_forecast_mw"].shift(-1))
     assert "load_forecast_mw fits the load clearly better an hour later" in user.import_hours(shifted)
+
+
+def test_daily_gas_is_stored_without_stretching_the_markets_history(user, hours, tmp_path):
+    user.import_hours(hours[:48])
+    (file := tmp_path / "gas.csv").write_text("date,hub_usd_per_mmbtu\n1999-01-04,2.5\n1999-01-05,\n2023-03-01,3.25\n")
+    user("import", "--market", "mine", file)
+    user("run", "--select", "gas_prices")
+    assert user.sql("SELECT day::VARCHAR, gas_usd_per_mmbtu FROM gas_prices ORDER BY 1").to_numpy().tolist() == [
+        ["1999-01-04", 2.5],
+        ["2023-03-01", 3.25],
+    ]
+    assert user.value("SELECT count(*) FROM market_hours") == 48
+    user("undo", "--market", "mine")
+    assert user.value("SELECT count(*) FROM raw_gas") == 0

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from tailwatt.sources.readings import DA_PRICE, LOAD, RT_PRICE, TEMPERATURE, TEMPERATURE_FORECAST
+from tailwatt.sources.readings import DA_PRICE, GAS, LOAD, RT_PRICE, TEMPERATURE, TEMPERATURE_FORECAST
 
 START, END, DATE, HOUR_ENDING, HOUR_BEGINNING = (
     "interval_start",
@@ -45,6 +45,7 @@ QUANTITIES = {
     "temperature_f": Quantity(TEMPERATURE, "temp(erature)?_(deg_?)?(f|fahrenheit)", "f", 5 / 9, -32),
     TEMPERATURE_FORECAST: Quantity(TEMPERATURE_FORECAST, TEMPERATURE_FORECAST, "c"),
     "temperature_forecast_f": Quantity(TEMPERATURE_FORECAST, "temperature_forecast_f", "f", 5 / 9, -32),
+    GAS: Quantity(GAS, r"(\w+_)?(usd_)?per_mmbtu", "mmbtu"),
     KWH: Quantity(KWH, _FLOW.format("usage|use|consumption|energy|import|imported|delivered|fwd"), "kwh"),
     EXPORT: Quantity(EXPORT, _FLOW.format("export|exported|received|rev"), "kwh"),
     NET: Quantity(NET, _FLOW.format("net|interval"), "kwh"),

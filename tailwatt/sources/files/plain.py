@@ -11,7 +11,7 @@ import pandas as pd
 
 from tailwatt.days import HOUR
 from tailwatt.errors import TailwattError
-from tailwatt.sources.files import headers, shapes
+from tailwatt.sources.files import gas, headers, shapes
 from tailwatt.sources.files import names as n
 from tailwatt.sources.files.assemble import assemble, believable, last_issues, usable_values
 from tailwatt.sources.files.doubts import refuse_doubts
@@ -41,6 +41,9 @@ def read(table: Table, options: ReadOptions) -> Readings:
 
 def _read(table: Table, options: ReadOptions) -> Readings:
     table, found = headers.resolve(table, options)
+    if gas.is_daily_gas(found.names) and not found.many:
+        headers.report(table, found, options)
+        return gas.read(table, found, options)
     refuse_doubts(table, found)
     if found.is_meters:
         raise table.error("these are meter readings. Import them as a file of their own.")

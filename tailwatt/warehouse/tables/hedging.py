@@ -133,3 +133,10 @@ HEDGE_VALIDATION = table(
         number("exact_dp_worst_cvar_usd", "And exact DP's"),
     ],
 )
+
+GAS_PRICES = table(
+    "gas_prices",
+    "One day that has a gas price.",
+    [MARKET, day("day", "The trade date")],
+    [number("gas_usd_per_mmbtu", "The price")],
+)

@@ -72,6 +72,7 @@ RAW_LOAD = _raw("raw_load", "load reading")
 RAW_DA_PRICES = _raw("raw_da_prices", "day-ahead price")
 RAW_RT_PRICES = _raw("raw_rt_prices", "real-time price")
 RAW_INPUTS = _raw("raw_inputs", "temperature or `forecast` value")
+RAW_GAS = _raw("raw_gas", "gas price. A daily one starts at its trade date's midnight")
 
 FETCHED_DAYS = table(
     "fetched_days",
