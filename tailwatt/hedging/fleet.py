@@ -1,7 +1,7 @@
 """What a fleet earns on the spot market, with outages.
 
 A unit is required or in reserve as its schedule says, and available or failed by chance: four states in all. It fails
-more often when required.
+more often when required, and in storms.
 """
 
 import numba
@@ -51,6 +51,8 @@ def schedule(margins: np.ndarray, min_run: int, ramp: float) -> np.ndarray:
 @numba.njit(cache=True, nogil=True)
 def _operate(
     margins: np.ndarray,
+    stormy: np.ndarray,
+    storm_factor: float,
     edges: np.ndarray,
     count: int,
     times: np.ndarray,
@@ -69,7 +71,8 @@ def _operate(
             total = 0.0
             for hour in range(edges[stage], edges[stage + 1]):
                 total += output[hour] * margins[path, hour]
-                hazard[hour + 1] = hazard[hour] + (working if output[hour] > 0 else standby)
+                rate = working if output[hour] > 0 else standby
+                hazard[hour + 1] = hazard[hour] + (storm_factor * rate if stormy[path, hour] else rate)
             earned[path, stage] = count * total
         # A unit fails when the hazard since its repair passes an exponential draw, so only outages cost any work.
         for _ in range(count):
@@ -90,15 +93,27 @@ def _operate(
 
 
 def operate(
-    units: tuple[Unit, ...], prices: np.ndarray, edges: np.ndarray, seed: list[int]
+    units: tuple[Unit, ...],
+    prices: np.ndarray,
+    edges: np.ndarray,
+    seed: list[int],
+    gas: np.ndarray | None = None,
+    stormy: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The margin in dollars and the share of capacity available, both (paths, stages). `edges` bound the
-    stages' hours.
+    stages' hours. `prices`, `gas` and `stormy` are (paths, hours).
     """
     margin, lost = np.zeros((2, len(prices), len(edges) - 1))
     for index, unit in enumerate(units):
+        margins = prices - np.float32(unit.cost_before_gas_usd_per_mwh)
+        if unit.heat_rate_mmbtu_per_mwh:
+            if gas is None:
+                raise ValueError("A unit with a heat rate needs gas prices.")
+            margins -= np.float32(unit.heat_rate_mmbtu_per_mwh) * gas
         earned, failed = _operate(
-            prices - np.float32(unit.marginal_cost_usd_per_mwh),
+            margins,
+            np.zeros(prices.shape, bool) if stormy is None else stormy,
+            unit.storm_failure_factor,
             edges,
             unit.count,
             np.array([unit.hours_to_failure, unit.standby_hours_to_failure, unit.hours_to_repair]),

@@ -1,4 +1,7 @@
-"""The few sums for each path and month that profit depends on, and the profit of any trades."""
+"""The few sums for each path and month that profit depends on, and the profit of any trades.
+
+A gas fleet buys the gas for each MWh as it sells it. Its prices here are spark spreads: power less that gas.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -45,7 +48,10 @@ class Contracts:
     @cached_property
     def held(self) -> tuple[np.ndarray, np.ndarray]:
         """By contract, the MW sold at the outset and their revenue in each hour of delivery."""
-        sold = {str(name): (h.mw, h.mw * h.price_usd_per_mwh) for name, h in self.study.positions.items()}
+        sold = {
+            str(name): (h.mw, h.mw * (h.price_usd_per_mwh - self.study.heat_rate * (h.gas_usd_per_mmbtu or 0)))
+            for name, h in self.study.positions.items()
+        }
         position, revenue = np.transpose([sold.get(name, (0.0, 0.0)) for name in self.study.contracts])
         return position.copy(), revenue.copy()
 
@@ -59,9 +65,32 @@ class Outcomes:
     """(paths, stages): the mean spot price."""
     quotes: np.ndarray
     """(paths, stages, contracts): futures prices as each stage starts."""
+    gas_spot: np.ndarray | None = None
+    gas_quotes: np.ndarray | None = None
+    """For a gas fleet, the $/MMBtu behind `spot` and `quotes`, in their shapes."""
+
+    @cached_property
+    def fuel(self) -> np.ndarray:
+        """Like `quotes`: the $/MWh of gas that each is net of. Adding it gives the power future's price."""
+        if self.gas_quotes is None:
+            return np.broadcast_to(0.0, self.quotes.shape)
+        return self.contracts.study.heat_rate * self.gas_quotes
+
+    @cached_property
+    def gross(self) -> np.ndarray:
+        """Like `quotes`: the $/MWh that fees are charged on, which is both legs."""
+        return np.abs(self.quotes + self.fuel) + self.fuel
 
     def paths(self, chosen: slice) -> "Outcomes":
-        return replace(self, margin=self.margin[chosen], spot=self.spot[chosen], quotes=self.quotes[chosen])
+        arrays = {name: getattr(self, name) for name in ("margin", "spot", "quotes", "gas_spot", "gas_quotes")}
+        return replace(self, **{name: values[chosen] for name, values in arrays.items() if values is not None})
+
+    def power_alone(self) -> "Outcomes":
+        """The same fleet, selling power forward and buying its gas only as it burns it."""
+        if self.gas_spot is None:
+            return self
+        spot = self.spot + self.contracts.study.heat_rate * self.gas_spot
+        return Outcomes(self.contracts, self.margin, spot, self.quotes + self.fuel)
 
     def with_study(self, **changes: object) -> "Outcomes":
         return replace(self, contracts=Contracts(self.contracts.study.model_copy(update=changes), self.contracts.hours))
@@ -75,7 +104,11 @@ class Outcomes:
         value, profit = trades * self.quotes, self.margin.copy()
         for stage, hours in enumerate(terms.delivery):
             position, revenue = position + trades[..., stage, :], revenue + value[:, stage]
-            fees = terms.study.transaction_cost * np.abs(value[:, stage]) @ terms.remaining[stage]
+            fees = (
+                terms.study.transaction_cost
+                * (np.abs(trades[..., stage, :]) * self.gross[:, stage])
+                @ terms.remaining[stage]
+            )
             profit[:, stage] += revenue @ hours - position @ hours * self.spot[:, stage] - fees
         return profit
 
@@ -86,6 +119,11 @@ class Outcomes:
     def to_rows(self) -> pd.DataFrame:
         lists = {"margins_usd": self.margin.T, "spot_usd_per_mwh": self.spot.T}
         lists["quotes_usd_per_mwh"] = self.quotes.swapaxes(0, 1).reshape(len(self.contracts.hours), -1)
+        none = np.empty((len(self.contracts.hours), 0))
+        lists["gas_usd_per_mmbtu"] = none if self.gas_spot is None else self.gas_spot.T
+        lists["gas_quotes_usd_per_mmbtu"] = (
+            none if self.gas_quotes is None else self.gas_quotes.swapaxes(0, 1).reshape(len(none), -1)
+        )
         stages = {"stage": np.arange(len(self.contracts.hours)) + 1, "hours": self.contracts.hours}
         return pd.DataFrame(stages | {name: from_matrix(values) for name, values in lists.items()})
 
@@ -93,7 +131,11 @@ class Outcomes:
     def from_rows(cls, rows: pd.DataFrame, study: HedgeStudy) -> "Outcomes":
         margin, spot = (to_matrix(rows[name]).T.copy() for name in ("margins_usd", "spot_usd_per_mwh"))
         quotes = to_matrix(rows["quotes_usd_per_mwh"]).reshape(len(rows), len(spot), -1).swapaxes(0, 1).copy()
-        return cls(Contracts(study, rows["hours"].to_numpy(float)), margin, spot, quotes)
+        outcomes = cls(Contracts(study, rows["hours"].to_numpy(float)), margin, spot, quotes)
+        if not study.heat_rate:
+            return outcomes
+        gas_quotes = to_matrix(rows["gas_quotes_usd_per_mmbtu"]).reshape(len(rows), len(spot), -1).swapaxes(0, 1)
+        return replace(outcomes, gas_spot=to_matrix(rows["gas_usd_per_mmbtu"]).T.copy(), gas_quotes=gas_quotes.copy())
 
 
 @dataclass(frozen=True)

@@ -15,26 +15,57 @@ class Unit(Section):
 
     count: int = Field(default=5, ge=1, le=200)
     capacity_mw: PositiveFloat = 2.0
-    marginal_cost_usd_per_mwh: float = 50.0
+    marginal_cost_usd_per_mwh: float | None = 50.0
     hours_to_failure: float = Field(default=950.0, ge=1)
     standby_hours_to_failure: float = Field(default=9950.0, ge=1)
     hours_to_repair: float = Field(default=50.0, ge=1)
     min_run_hours: int = Field(default=1, ge=1, le=720)
     ramp_mw_per_hour: PositiveFloat | None = None
+    heat_rate_mmbtu_per_mwh: float | None = Field(default=None, ge=3, le=30)
+    variable_cost_usd_per_mwh: float | None = None
+    # Over a storm of two days, five times the usual rate puts about a fifth of running units out.
+    storm_failure_factor: float = Field(default=5.0, ge=1, le=100)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gas_replaces_the_default_cost(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("heat_rate_mmbtu_per_mwh") is not None:
+            return {"marginal_cost_usd_per_mwh": None} | given
+        return given
+
+    @model_validator(mode="after")
+    def _one_kind_of_cost(self) -> Self:
+        if (self.marginal_cost_usd_per_mwh is None) == (self.heat_rate_mmbtu_per_mwh is None):
+            raise ValueError(
+                "give a unit either marginal_cost_usd_per_mwh or heat_rate_mmbtu_per_mwh. "
+                "With a heat rate, costs other than gas go in variable_cost_usd_per_mwh"
+            )
+        if self.variable_cost_usd_per_mwh is not None and self.heat_rate_mmbtu_per_mwh is None:
+            raise ValueError(
+                "variable_cost_usd_per_mwh needs a heat_rate_mmbtu_per_mwh. "
+                "For a unit that burns no gas, put the whole cost in marginal_cost_usd_per_mwh"
+            )
+        return self
+
+    @property
+    def cost_before_gas_usd_per_mwh(self) -> float:
+        return self.marginal_cost_usd_per_mwh or self.variable_cost_usd_per_mwh or 0.0
 
 
 class Holding(Section):
-    """Power already sold forward."""
+    """Power already sold forward and, for a gas fleet, the price of the gas bought to make it."""
 
     mw: NonNegativeFloat
     price_usd_per_mwh: float
+    gas_usd_per_mmbtu: PositiveFloat | None = None
 
 
 class HedgeStudy(Section):
     """One fleet and the loss that its owner can bear. Give the table a new name to add a study of your own."""
 
     units: tuple[Unit, ...] = Field(default=(Unit(),), min_length=1)
-    """The fleet. Times are means. A unit may also have a `ramp_mw_per_hour`."""
+    """The fleet. Times are means. A unit may also have a `ramp_mw_per_hour`. A gas unit has a
+    `heat_rate_mmbtu_per_mwh` and a `variable_cost_usd_per_mwh` in place of its marginal cost."""
     stages: Literal[3, 12] = 12
     """Months: 12 with an annual and four quarterly futures, or 3 with one quarterly future."""
     cvar_limit_usd: float = 20_000.0
@@ -50,11 +81,19 @@ class HedgeStudy(Section):
     quotes_usd_per_mwh: dict[Contract, PositiveFloat] = Field(default={}, examples=[{"annual": 52.0, "q1": 58.5}])
     """Today's futures prices. The spot paths are scaled to agree with them."""
     positions: dict[Contract, Holding] = Field(default={}, examples=[{"q1": {"mw": 4, "price_usd_per_mwh": 55.0}}])
-    """What is already sold."""
+    """What is already sold. A gas fleet adds the `gas_usd_per_mmbtu` that it paid for the gas."""
+    gas_quotes_usd_per_mmbtu: dict[Contract, PositiveFloat] = Field(default={}, examples=[{"annual": 3.4, "q1": 4.1}])
+    """Today's gas futures, for a fleet with a heat rate. The gas paths are scaled to agree with them."""
 
     @property
     def capacity_mw(self) -> float:
         return sum(unit.count * unit.capacity_mw for unit in self.units)
+
+    @property
+    def heat_rate(self) -> float:
+        """The MMBtu of gas that go with each MWh sold: the fleet's mean by capacity. Zero if it burns none."""
+        burnt = sum(unit.count * unit.capacity_mw * (unit.heat_rate_mmbtu_per_mwh or 0) for unit in self.units)
+        return burnt / self.capacity_mw
 
     @property
     def contracts(self) -> list[str]:
@@ -63,11 +102,23 @@ class HedgeStudy(Section):
 
     @model_validator(mode="after")
     def _within_the_fleet(self) -> Self:
-        if self.stages == 3 and {*self.quotes_usd_per_mwh, *self.positions} - {"q1"}:
+        if self.stages == 3 and {*self.quotes_usd_per_mwh, *self.gas_quotes_usd_per_mmbtu, *self.positions} - {"q1"}:
             raise ValueError("a study of three stages has only the contract q1")
         sold = {name: holding.mw for name, holding in self.positions.items()}
         if (most := sold.pop("annual", 0) + max(sold.values(), default=0)) > self.capacity_mw * (1 + 1e-9):
             raise ValueError(f"the positions sell {most:g} MW at once, and the fleet has {self.capacity_mw:g} MW")
+        return self
+
+    @model_validator(mode="after")
+    def _gas_goes_with_a_heat_rate(self) -> Self:
+        unpaired = [name for name, holding in self.positions.items() if holding.gas_usd_per_mmbtu is None]
+        if self.heat_rate and unpaired:
+            raise ValueError(
+                f"the position in {unpaired[0]} needs the gas_usd_per_mmbtu paid for its gas. "
+                "If that gas is not bought yet, give today's price, and buy it"
+            )
+        if not self.heat_rate and (self.gas_quotes_usd_per_mmbtu or len(unpaired) < len(self.positions)):
+            raise ValueError("gas prices are given, and no unit has a heat_rate_mmbtu_per_mwh. Add one, or remove them")
         return self
 
 

@@ -43,8 +43,12 @@ STAGE_OUTCOMES = table(
         _HOURS,
         number("availability", "The mean share of capacity that has not failed"),
         numbers("margins_usd", "What the fleet earns over its costs at spot prices"),
-        numbers("spot_usd_per_mwh", "The mean spot price"),
-        numbers("quotes_usd_per_mwh", "Path by path, the annual and quarterly futures' prices as the month starts"),
+        numbers("spot_usd_per_mwh", "The mean spot price; for a gas fleet, less the gas that goes with a sale"),
+        numbers(
+            "quotes_usd_per_mwh", "Path by path, the annual and quarterly futures' prices as the month starts, likewise"
+        ),
+        numbers("gas_usd_per_mmbtu", "For a gas fleet, the mean price of gas"),
+        numbers("gas_quotes_usd_per_mmbtu", "And the gas futures' prices"),
     ],
 )
 
