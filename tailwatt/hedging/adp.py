@@ -17,6 +17,7 @@ from tailwatt.hedging import kernels
 from tailwatt.hedging.outcomes import TAIL_SHARE, Outcomes, Risk
 from tailwatt.hedging.policy import PRICE_NODES, Features, Policy
 from tailwatt.hedging.regression import Sums, latin_hypercube, radial_bases
+from tailwatt.hedging.worth import expected_gain, expected_spot
 
 _BASES, _SMOOTHING, _BATCH_PATHS = 6, 3.0, 250
 _SEARCHING, _TIGHTENING = 11, 12
@@ -24,12 +25,14 @@ _SEARCHING, _TIGHTENING = 11, 12
 
 def fit_features(outcomes: Outcomes, seed: int) -> Features:
     quotes, terms = outcomes.quotes, outcomes.contracts
-    realised = np.stack([terms.average(outcomes.spot, stage) for stage in range(quotes.shape[1])], axis=1)
+    settled = expected_spot(outcomes)
     moves = quotes - quotes.mean(axis=0)
-    slope = ((moves * realised).mean(axis=0) + 1e-6 / terms.markup) / ((moves**2).mean(axis=0) + 1e-6)
+    slope = ((moves * (settled - settled.mean(axis=0))).mean(axis=0) + 1e-6 / terms.markup) / (
+        (moves**2).mean(axis=0) + 1e-6
+    )
     low, high = np.quantile(quotes, [0.002, 0.998], axis=0)
     centres, scale = latin_hypercube(_BASES, np.random.default_rng(seed)), 0.12 * np.abs(outcomes.spot).mean() + 1e-3
-    return Features(centres, scale, low - 0.01, high + 0.01, realised.mean(axis=0) - slope * quotes.mean(axis=0), slope)
+    return Features(centres, scale, low - 0.01, high + 0.01, settled.mean(axis=0) - slope * quotes.mean(axis=0), slope)
 
 
 @dataclass(frozen=True)
@@ -106,9 +109,10 @@ class _Trial:
     @classmethod
     def of(cls, policy: Policy, outcomes: Outcomes, limit: float) -> "_Trial":
         certain = len(policy.opening) == outcomes.contracts.study.stages
-        profit = outcomes.profit(policy.trades(outcomes.paths(slice(1 if certain else None))))
-        risk = Risk.of(profit)
-        return cls(policy, profit.sum(axis=1).mean(), risk, max(risk.safe.max() - limit, 0))
+        trades = policy.trades(outcomes.paths(slice(1 if certain else None)))
+        risk, idle = Risk.of(outcomes.profit(trades)), outcomes.profit(np.zeros(trades.shape[1:]))
+        earned = idle.sum(axis=1).mean() + expected_gain(outcomes, trades)
+        return cls(policy, earned, risk, max(risk.safe.max() - limit, 0))
 
     @property
     def meets_limit(self) -> bool:

@@ -48,7 +48,10 @@ class Policy:
     opening: np.ndarray
     """(first stages, contracts): the positions to take while every path is still in the same state."""
     fixed: np.ndarray | None = None
-    """A position to take at once and keep, where no learned policy did better."""
+    """(stages, contracts): the positions to take on every path, where no learned policy did better.
+
+    The last is kept in any later stages.
+    """
 
     def decide(self, stage: int, quotes: np.ndarray, positions: np.ndarray, revenues: np.ndarray) -> np.ndarray:
         """The MW to sell as a stage (from 0) starts, given the MW sold and their revenue an hour. All (paths,
@@ -56,7 +59,7 @@ class Policy:
         """
         terms, capacity = self.contracts, self.contracts.study.capacity_mw
         if self.fixed is not None:
-            return (self.fixed - positions) * (terms.remaining[stage] > 0)
+            return (self.fixed[min(stage, len(self.fixed) - 1)] - positions) * (terms.remaining[stage] > 0)
         if stage < len(self.opening):
             planned = np.vstack([terms.held[0], self.opening])[stage : stage + 2]
             usual = (self.features.low[stage] <= quotes) & (quotes <= self.features.high[stage])
@@ -103,7 +106,7 @@ class Policy:
             "value_coefficients": self.values.reshape(stages, -1),
             "risk_coefficients": self.risks.reshape(stages, -1),
             "opening_mw": np.tile(self.opening.ravel(), (stages, 1)),
-            "fixed_mw": np.tile([] if self.fixed is None else self.fixed, (stages, 1)),
+            "fixed_mw": np.tile([] if self.fixed is None else self.fixed.ravel(), (stages, 1)),
         }
         return pd.DataFrame({name: from_matrix(values) for name, values in lists.items()}).assign(
             stage=np.arange(stages) + 1,
@@ -123,5 +126,5 @@ class Policy:
             to_matrix(rows["value_coefficients"]).reshape(len(rows), -1, *shape),
             to_matrix(rows["risk_coefficients"]).reshape(len(rows), *shape),
             opening.reshape(-1, len(rows) // 3 + 1),
-            fixed if len(fixed) else None,
+            fixed.reshape(-1, len(rows) // 3 + 1) if len(fixed) else None,
         )

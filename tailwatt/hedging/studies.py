@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.hedging.adp import train
+from tailwatt.hedging.advice import train_advice
 from tailwatt.hedging.outcomes import Outcomes, Risk
 from tailwatt.hedging.policy import Policy
-from tailwatt.hedging.yardsticks import best_fixed, exact_dp, perfect_foresight
+from tailwatt.hedging.yardsticks import exact_dp, has_exact_dp, perfect_foresight
 from tailwatt.parallel import parallel_map
 from tailwatt.settings.hedging import HedgingSettings, Holding
 
@@ -18,6 +19,16 @@ Tables = dict[str, pd.DataFrame]
 
 def _mean(totals: np.ndarray) -> dict[str, float]:
     return {"expected_profit_usd": totals.mean(), "standard_error_usd": totals.std() / np.sqrt(len(totals))}
+
+
+def _lead(totals: dict[str, np.ndarray]) -> dict[str, float]:
+    """The parts of `adp`'s lead over `all_spot`."""
+    means = {name: total.mean() for name, total in totals.items()}
+    return {
+        "premium_lead_usd": means["static"] - means["all_spot"],
+        "timing_lead_usd": means["calendar"] - means["static"],
+        "adaptation_lead_usd": means["adp"] - means["calendar"],
+    }
 
 
 def _by_stage(profit: np.ndarray) -> pd.DataFrame:
@@ -63,16 +74,9 @@ class _Trial:
 
     def _policies(self) -> Tables:
         (known, fresh), terms = self._split, self.outcomes.contracts
-        fixed, limit = best_fixed(known, self.limit)
-        policy, trace = train(known, self.settings.paths, limit, self.settings.seed)
-        learned = trace.loc[trace["meets_limit"], "expected_profit_usd"].max()
-        if not learned >= known.profit(known.at_once(fixed)).sum(axis=1).mean():
-            policy = replace(policy, fixed=fixed)
-        stored = policy.to_rows()
-        trades = {"adp": Policy.from_rows(stored).trades(fresh), "static": fresh.at_once(fixed)}
-        trades["all_spot"] = fresh.at_once(0 * fixed)
-        if terms.study.stages == 3 and terms.study.forward_model == "fixed":
-            trades["exact_dp"] = exact_dp(known, limit)
+        advice = train_advice(known, self.limit, self.settings.paths, self.settings.seed)
+        stored = advice.policy.to_rows()
+        trades = replace(advice, policy=Policy.from_rows(stored)).trades(fresh)
         profits = {name: fresh.profit(own) for name, own in trades.items()}
         totals = {name: profit.sum(axis=1) for name, profit in profits.items()}
         totals["perfect_foresight"] = perfect_foresight(fresh)
@@ -83,13 +87,16 @@ class _Trial:
                 "standard_error_over_static_usd": _mean(total - totals["static"])["standard_error_usd"],
                 "worst_cvar_usd": Risk.of(profits[name]).cvar.max() if name in profits else np.nan,
                 "profit_quantiles_usd": np.percentile(total, np.arange(1, 100)),
-                "is_fixed": name in ("static", "all_spot") or (name == "adp" and policy.fixed is not None),
+                "is_fixed": name in ("static", "all_spot") or (name == "adp" and advice.policy.fixed is not None),
+                "standard_error_over_calendar_usd": _mean(total - totals["calendar"])["standard_error_usd"],
             }
+            | (_lead(totals) if name == "adp" else {})
             for name, total in totals.items()
-        ).assign(limit_usd=self.limit, reachable_limit_usd=limit)
+        ).assign(limit_usd=self.limit, reachable_limit_usd=advice.limit)
         tables = {
             "hedge_frontier": summary.loc[
-                :1, ["policy", "limit_usd", "expected_profit_usd", "standard_error_usd", "worst_cvar_usd"]
+                summary["policy"].isin(["adp", "calendar", "static"]),
+                ["policy", "limit_usd", "expected_profit_usd", "standard_error_usd", "worst_cvar_usd"],
             ]
         }
         if self.limit != terms.study.cvar_limit_usd:
@@ -97,15 +104,19 @@ class _Trial:
         contracts = pd.DataFrame(
             {"contract": terms.study.contracts, "held_mw": terms.held[0], "quote_usd_per_mwh": fresh.quotes[0, 0]}
         )
-        first = trades["adp"][0, 0].round(6)
+        opening = {
+            "trade_mw": trades["adp"][0, 0],
+            "static_mw": terms.held[0] + trades["static"][0],
+            "calendar_mw": terms.held[0] + trades["calendar"][0],
+        }
         return tables | {
             "hedge_results": pd.concat(_by_stage(profit).assign(policy=name) for name, profit in profits.items()),
             "hedge_summary": summary,
-            "hedge_decisions": contracts.assign(trade_mw=first, static_mw=fixed.round(6))[
+            "hedge_decisions": contracts.assign(**{name: mw.round(6) for name, mw in opening.items()})[
                 int(terms.study.stages == 3) :
             ],
             "hedge_policies": stored,
-            "hedge_trace": trace,
+            "hedge_trace": advice.trace,
         }
 
 
@@ -116,7 +127,7 @@ def run_studies(outcomes: dict[str, Outcomes], settings: HedgingSettings) -> Tab
         trials += [
             _Trial(name, own, settings, limit) for limit in sorted({study.cvar_limit_usd, *study.frontier_limits_usd})
         ]
-        if study.stages == 3 and study.forward_model == "fixed":
+        if has_exact_dp(study):
             for share in np.arange(11) / 10:
                 holding = Holding(mw=share * study.capacity_mw, price_usd_per_mwh=own.quotes[0, 0, 1])
                 trials.append(

@@ -17,8 +17,10 @@ from tailwatt.hedging.outcomes import Outcomes, Risk
 from tailwatt.hedging.policy import Policy
 from tailwatt.hedging.prices import PriceModel, price_check
 from tailwatt.hedging.regression import Sums
+from tailwatt.hedging.schedules import best_schedule
 from tailwatt.hedging.simulation import forward_prices, recent_means, stage_outcomes
-from tailwatt.hedging.yardsticks import best_fixed, exact_dp, perfect_foresight
+from tailwatt.hedging.worth import expected_gain
+from tailwatt.hedging.yardsticks import exact_dp, perfect_foresight
 from tailwatt.settings.hedging import HedgeStudy, HedgingSettings, Holding, Unit
 from tailwatt.sources.demo import TIMEZONE
 
@@ -113,18 +115,23 @@ def test_buying_back_costs_a_fee_and_a_sale_settles_on_delivery(outcomes):
     assert (own.profit(trades) - own.margin).sum(axis=1) == pytest.approx(expected)
 
 
-def test_best_fixed_position_matches_cvxpy(outcomes):
+@pytest.mark.parametrize("stages", [1, 12])
+def test_best_schedule_matches_cvxpy(outcomes, stages):
     own = outcomes["base"].paths(slice(100))
-    position, thresholds = cp.Variable(5, nonneg=True), cp.Variable(12)
-    slopes = np.stack([own.profit(own.at_once(unit)) - own.margin for unit in np.eye(5)], axis=2)
-    profits = [own.margin[:, t] + slopes[:, t] @ position for t in range(12)]
-    limits = [thresholds[t] + cp.sum(cp.pos(-profits[t] - thresholds[t])) / 5 <= 5000 for t in range(12)]
-    best = cp.Problem(cp.Maximize(cp.sum(sum(profits)) / 100), [*limits, position[0] + position[1:] <= 10]).solve(
-        cp.HIGHS
-    )
-    assert own.profit(own.at_once(best_fixed(own, 5000, careful=False)[0])).sum(axis=1).mean() == pytest.approx(
-        best, rel=1e-5
-    )
+    terms, sold, bought = own.contracts, cp.Variable((12, 5), nonneg=True), cp.Variable((12, 5), nonneg=True)
+    positions, thresholds = cp.cumsum(sold - bought, axis=0), cp.Variable(12)
+    limits = [positions >= 0, *(positions[:, 0] + positions[:, q] <= 10 for q in range(1, 5))]
+    limits += [sold[t] + bought[t] == 0 for t in range(stages, 12)]
+    for t, hours in enumerate(terms.delivery):
+        settled = sum((own.quotes[:, s] - own.spot[:, [t]]) * hours @ (sold[s] - bought[s]) for s in range(t + 1))
+        profit = own.margin[:, t] + settled - 0.03 * own.quotes[:, t] * terms.remaining[t] @ (sold[t] + bought[t])
+        limits.append(thresholds[t] + cp.sum(cp.pos(-profit - thresholds[t])) / 5 <= 5000)
+    value = own.quotes.mean(axis=0) * terms.remaining
+    gain = cp.multiply(sold - bought, value * (1 - 1 / terms.markup)) - cp.multiply(sold + bought, 0.03 * value)
+    best = cp.Problem(cp.Maximize(cp.sum(gain)), limits).solve(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
+    trades, _ = best_schedule(own, 5000, stages, careful=False)
+    assert expected_gain(own, trades) == pytest.approx(best, rel=1e-4)
+    assert Risk.of(own.profit(trades)).cvar.max() == pytest.approx(5000, rel=1e-4)
 
 
 def test_perfect_foresight_matches_a_linear_programme(outcomes):
@@ -167,9 +174,9 @@ def test_stored_policy_trades_the_same_and_within_capacity_and_limit(outcomes):
 
 def test_limit_out_of_reach_gives_the_lowest_in_reach(outcomes):
     own = outcomes["base"].with_study(positions={"annual": Holding(mw=10, price_usd_per_mwh=5)})
-    lowest = best_fixed(own, 20_000)[1]
+    lowest = best_schedule(own, 20_000, 1)[1]
     assert lowest > 50_000
-    assert best_fixed(own, lowest + 50)[1] == lowest + 50
+    assert best_schedule(own, lowest + 50, 1)[1] == lowest + 50
 
 
 def test_paths_do_not_depend_on_the_number_of_workers_and_follow_the_quotes(model, outcomes, monkeypatch):

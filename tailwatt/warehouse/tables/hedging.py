@@ -4,7 +4,9 @@ from tailwatt.warehouse.schema import CLOCK_HOUR, MARKET, count, day, flag, numb
 
 _STUDY = text("study", "The study's name in the settings")
 _STAGE = count("stage", "Month of the study, from 1")
-_POLICY = text("policy", "`adp`, `static`, `all_spot`, `exact_dp` or, in the summary, the bound `perfect_foresight`")
+_POLICY = text(
+    "policy", "`adp`, `calendar`, `static`, `all_spot`, `exact_dp` or, in the summary, the bound `perfect_foresight`"
+)
 _HOURS = number("hours", "Hours in the stage")
 _PROFIT = (
     number("expected_profit_usd", "Mean profit, before fixed costs"),
@@ -73,9 +75,13 @@ HEDGE_SUMMARY = table(
         number("standard_error_over_static_usd", "Of its profit less `static`'s on the same paths"),
         _WORST,
         _LIMIT,
-        number("reachable_limit_usd", "The limit, or else the lowest that a fixed position can meet, which was used"),
-        flag("is_fixed", "It trades only at the outset. For `adp`: no learned policy beat `static`, so that is used"),
+        number("reachable_limit_usd", "The limit, or else the lowest that `calendar` can meet, which was used"),
+        flag("is_fixed", "It trades only at the outset. For `adp`: nothing learned beat `calendar`, so that is used"),
         numbers("profit_quantiles_usd", "99 values, 1% to 99%"),
+        number("standard_error_over_calendar_usd", "Of its profit less `calendar`'s on the same paths"),
+        number("premium_lead_usd", "Of `adp`'s lead over `all_spot`, the assumed premium: `static` less `all_spot`"),
+        number("timing_lead_usd", "The part from spreading the sales over time: `calendar` less `static`"),
+        number("adaptation_lead_usd", "The part from responding to prices: `adp` less `calendar`"),
     ],
 )
 
@@ -88,6 +94,7 @@ HEDGE_DECISIONS = table(
         number("held_mw", "What was already sold"),
         number("static_mw", "The position that `static` takes"),
         number("quote_usd_per_mwh", "Your quote, or else the model's price"),
+        number("calendar_mw", "The position that `calendar` takes now"),
     ],
 )
 
@@ -114,7 +121,7 @@ HEDGE_POLICIES = table(
         numbers("value_coefficients", "By contract, basis, hedge and gain"),
         numbers("risk_coefficients", "By basis, hedge and gain"),
         numbers("opening_mw", "By stage and contract, the positions planned while prices are still certain"),
-        numbers("fixed_mw", "If not empty, the position that is kept instead"),
+        numbers("fixed_mw", "If not empty, the positions taken instead, by stage and contract; the last is kept"),
     ],
 )
 
