@@ -1,7 +1,7 @@
 """Reading and replacing rows of declared tables on an open connection."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from typing import Any
 
@@ -71,7 +71,9 @@ class Session:
         try:
             yield
         finally:
-            self.connection.unregister("staged")
+            # A statement that failed has aborted the transaction, and its own error is the one to tell.
+            with suppress(duckdb.TransactionException):
+                self.connection.unregister("staged")
 
     def append(self, table: Table, frame: pd.DataFrame) -> None:
         if frame.empty:
