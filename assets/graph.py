@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterable
 from datetime import date
 
-from assets import dispatch, features, gas, hedging, retail, validation
+from assets import dispatch, features, gas, hedging, retail, stress, validation
 from assets.engine.graph import Graph, steps_in
 from assets.engine.ledger import Ledger, Plan
 from assets.engine.months import WHOLE
@@ -36,6 +36,7 @@ GRAPH = Graph(
         retail,
         gas,
         hedging,
+        stress,
         dispatch,
     )
 )

@@ -38,6 +38,8 @@ def _show_series(name: str, values: pd.Series, timezone: str) -> None:
     for start, value in values.head(_FIRST_ROWS).items():
         say(f"  {start:%Y-%m-%d %H:%M %Z} ({start.tz_convert('UTC'):%H:%M} UTC)  {value:,.6g}")
     shape = values.groupby(clock(values.index, timezone).hour).mean()
+    if len(shape) < 2:
+        return
     say(f"The daily shape is lowest at {shape.idxmin():02}:00 and highest at {shape.idxmax():02}:00:")
     lengths = (1 + (_BAR - 1) * (shape - shape.min()) / (np.ptp(shape) or 1)).round().astype(int)
     show_table(

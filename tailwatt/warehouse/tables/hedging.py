@@ -151,3 +151,19 @@ GAS_PRICES = table(
     [MARKET, day("day", "The trade date")],
     [number("gas_usd_per_mmbtu", "The price")],
 )
+
+HEDGE_STRESS = table(
+    "hedge_stress",
+    "One of history's worst weeks, under the position held after today's trades, with the largest unit out.",
+    [MARKET, _STUDY, day("first_day", "The week's first local day")],
+    [
+        day("last_day", "And its last"),
+        number("mean_usd_per_mwh", "The real-time price's mean"),
+        number("peak_usd_per_mwh", "And its highest hour"),
+        number("sold_mw", "What is sold for that time of year"),
+        number("lost_mw", "The unit that is out"),
+        number("profit_usd", "The week's profit, before fees"),
+        number("all_running_usd", "The same with no unit out"),
+        number("unsold_usd", "The same with the unit out, and nothing sold"),
+    ],
+)
