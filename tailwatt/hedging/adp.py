@@ -15,7 +15,7 @@ import pandas as pd
 
 from tailwatt.hedging import kernels
 from tailwatt.hedging.outcomes import TAIL_SHARE, Outcomes, Risk
-from tailwatt.hedging.policy import PRICE_NODES, Features, Policy
+from tailwatt.hedging.policy import PRICE_NODES, Features, Policy, charges
 from tailwatt.hedging.regression import Sums, latin_hypercube, radial_bases
 from tailwatt.hedging.worth import expected_gain, expected_spot
 
@@ -32,7 +32,8 @@ def fit_features(outcomes: Outcomes, seed: int) -> Features:
     )
     low, high = np.quantile(quotes, [0.002, 0.998], axis=0)
     centres, scale = latin_hypercube(_BASES, np.random.default_rng(seed)), 0.12 * np.abs(outcomes.spot).mean() + 1e-3
-    return Features(centres, scale, low - 0.01, high + 0.01, settled.mean(axis=0) - slope * quotes.mean(axis=0), slope)
+    intercept = settled.mean(axis=0) - slope * quotes.mean(axis=0)
+    return Features(centres, scale, low - 0.01, high + 0.01, intercept, slope, outcomes.fuel.mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -75,16 +76,13 @@ class _Trainer:
                 table = kernels.best_values(
                     features.tabulate(values[stage, quarter]),
                     features.tabulate(risks[stage] * delivering),
-                    quotes,
-                    features.intercept[stage, quarter] + features.slope[stage, quarter] * quotes,
-                    gains,
                     (
-                        terms.remaining[stage, quarter],
-                        terms.hours[stage],
-                        terms.study.transaction_cost,
-                        fee_weight,
-                        scale,
+                        quotes,
+                        features.intercept[stage, quarter] + features.slope[stage, quarter] * quotes,
+                        charges(terms.study, quotes, features.fuel[stage, quarter]),
                     ),
+                    gains,
+                    (terms.remaining[stage, quarter], terms.hours[stage], fee_weight, scale),
                 )
                 after, falls = (
                     places[stage][:, quarter].copy(),

@@ -2,6 +2,7 @@
 
 A quarter's state is its price (a place from 0 to 1 in that price's range), its hedge (the share of capacity sold) and
 its gain (what the sales so far earn above the expected spot price, in $/MWh). Functions of the state are tables.
+A charge is the fee on one MWh.
 """
 
 import numba
@@ -41,17 +42,15 @@ def _at(table: np.ndarray, price: float, hedge: float, gain: float, scale: float
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def best_values(
-    value: np.ndarray, risk: np.ndarray, quotes: np.ndarray, expected: np.ndarray, gains: np.ndarray, terms: tuple
-) -> np.ndarray:
+def best_values(value: np.ndarray, risk: np.ndarray, market: tuple, gains: np.ndarray, terms: tuple) -> np.ndarray:
     """Bellman's step: the table of what each state is worth before its trade."""
-    remaining, hours, cost, fee_weight, scale = terms
+    (quotes, expected, charges), (remaining, hours, fee_weight, scale) = market, terms
     best = np.full((PRICES, HEDGES, GAINS), -np.inf)
     for i, j, k in np.ndindex(PRICES, HEDGES, GAINS):
         price = i / (PRICES - 1)
         for choice in range(HEDGES):
             hedge, sold = choice / (HEDGES - 1), (choice - j) / (HEDGES - 1)
-            edge, fee = sold * (quotes[i] - expected[i]), cost * abs(sold * quotes[i]) * remaining
+            edge, fee = sold * (quotes[i] - expected[i]), abs(sold) * charges[i] * remaining
             worth = edge * remaining - fee_weight * fee + _at(value, price, hedge, gains[k] + edge, scale)
             best[i, j, k] = max(best[i, j, k], worth - _at(risk, price, hedge, gains[k] + edge - fee / hours, scale))
     return best
@@ -77,7 +76,7 @@ def choose(
     tables: tuple, market: tuple, positions: np.ndarray, revenues: np.ndarray, annual_choices: np.ndarray, terms: tuple
 ) -> np.ndarray:
     """(paths, contracts): the shares to sell. For each annual position, the quarters are settled one after another."""
-    (values, risk), (quotes, prices, expected), (remaining, hours, cost, now, scale) = tables, market, terms
+    (values, risk), (quotes, prices, expected, charges), (remaining, hours, now, scale) = tables, market, terms
     paths, contracts = quotes.shape
     chosen, trades = np.zeros((paths, contracts)), np.zeros(contracts)
     for path in range(paths):
@@ -86,7 +85,7 @@ def choose(
             annual = held if option < 0 else annual_choices[option]
             trades[0] = annual - held
             locked = revenues[path, 0] + trades[0] * quotes[path, 0]
-            fees = cost * abs(trades[0] * quotes[path, 0]) * remaining[0]
+            fees = abs(trades[0]) * charges[path, 0] * remaining[0]
             total, current, penalty = -fees, (0.0, 0.0), 0.0
             for quarter in range(now, contracts):
                 quote, spot, price = quotes[path, quarter], expected[path, quarter], prices[path, quarter]
@@ -105,7 +104,7 @@ def choose(
                         continue
                     sold = hedge - before
                     gain = locked + revenues[path, quarter] + sold * quote - hedge * spot
-                    fee = cost * abs(sold * quote) * remaining[quarter]
+                    fee = abs(sold) * charges[path, quarter] * remaining[quarter]
                     worth = gain * remaining[quarter] - fee + _at(table, price, hedge, gain, scale)
                     if quarter > now and worth - penalty <= top[0]:
                         continue

@@ -14,6 +14,11 @@ from tailwatt.settings.hedging import HedgeStudy
 PRICE_NODES = np.linspace(0, 1, kernels.PRICES)
 
 
+def charges(study: HedgeStudy, quotes: np.ndarray, fuel: np.ndarray) -> np.ndarray:
+    """The fee on one MWh: on the power, and on its gas."""
+    return study.transaction_cost * (np.abs(quotes + fuel) + fuel)
+
+
 @dataclass(frozen=True)
 class Features:
     """How quotes become states. Arrays are (stages, contracts)."""
@@ -26,6 +31,8 @@ class Features:
     intercept: np.ndarray
     slope: np.ndarray
     """The expected spot price over a contract's remaining delivery, as a line in its quote."""
+    fuel: np.ndarray
+    """The mean $/MWh of gas that a quote is net of, on which fees are paid too."""
 
     def states(self, stage: int, quotes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each quote's place in its range, and the spot price that it leads one to expect."""
@@ -70,17 +77,15 @@ class Policy:
         annual = np.linspace(0, 1, 11 if stage == 0 and terms.study.stages == 12 else 1)
         return capacity * kernels.choose(
             (self.features.tabulate(self.values[stage]), self.features.tabulate(self.risks[stage])),
-            (np.ascontiguousarray(quotes), *self.features.states(stage, quotes)),
+            (
+                np.ascontiguousarray(quotes),
+                *self.features.states(stage, quotes),
+                charges(terms.study, quotes, self.features.fuel[stage]),
+            ),
             positions / capacity,
             revenues / capacity,
             annual,
-            (
-                terms.remaining[stage],
-                terms.hours[stage],
-                terms.study.transaction_cost,
-                stage // 3 + 1,
-                self.features.gain_scale,
-            ),
+            (terms.remaining[stage], terms.hours[stage], stage // 3 + 1, self.features.gain_scale),
         )
 
     def trades(self, outcomes: Outcomes) -> np.ndarray:
@@ -103,6 +108,7 @@ class Policy:
             "high_quotes": features.high,
             "spot_intercepts": features.intercept,
             "spot_slopes": features.slope,
+            "fuel_usd_per_mwh": features.fuel,
             "value_coefficients": self.values.reshape(stages, -1),
             "risk_coefficients": self.risks.reshape(stages, -1),
             "opening_mw": np.tile(self.opening.ravel(), (stages, 1)),
@@ -118,11 +124,15 @@ class Policy:
     @classmethod
     def from_rows(cls, rows: pd.DataFrame) -> "Policy":
         centres, opening, fixed = (to_matrix(rows[name])[0] for name in ("centres", "opening_mw", "fixed_mw"))
-        lines = (to_matrix(rows[name]) for name in ("low_quotes", "high_quotes", "spot_intercepts", "spot_slopes"))
+        low, high, intercept, slope = (
+            to_matrix(rows[name]) for name in ("low_quotes", "high_quotes", "spot_intercepts", "spot_slopes")
+        )
+        study = HedgeStudy.model_validate_json(rows["settings"].iloc[0])
+        fuel = to_matrix(rows["fuel_usd_per_mwh"]) if study.heat_rate else np.zeros_like(low)
         shape = (len(centres), kernels.HEDGES * kernels.GAINS)
         return cls(
-            Contracts(HedgeStudy.model_validate_json(rows["settings"].iloc[0]), rows["hours"].to_numpy(float)),
-            Features(centres, float(rows["gain_scale"].iloc[0]), *lines),
+            Contracts(study, rows["hours"].to_numpy(float)),
+            Features(centres, float(rows["gain_scale"].iloc[0]), low, high, intercept, slope, fuel),
             to_matrix(rows["value_coefficients"]).reshape(len(rows), -1, *shape),
             to_matrix(rows["risk_coefficients"]).reshape(len(rows), *shape),
             opening.reshape(-1, len(rows) // 3 + 1),

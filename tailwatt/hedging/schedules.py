@@ -49,6 +49,7 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
     size, margins = round(TAIL_SHARE * len(idle)), np.zeros(idle.shape[1])
     # The margin for sampling error is itself an estimate, so a careful schedule need not meet it to the dollar.
     tolerance = (1e-3 if careful else 1e-6) * (abs(limit) + 100 * terms.study.capacity_mw)
+    aim = limit - 2 * tolerance if careful else limit
     for _ in range(_ROUNDS):
         bounds = np.concatenate([position_bounds, np.array(cut_bounds) - margins[cut_stages]])
         solution = scipy.optimize.linprog(objective, np.array(rows), bounds, options={"presolve": False}).x
@@ -57,14 +58,15 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
         profit = idle + (amounts[used] @ slopes[:, used]).T
         risk = Risk.of(profit)
         wanted = risk.safe - risk.cvar if careful else margins
-        broken = np.flatnonzero(risk.cvar + margins > limit + excess + tolerance)
+        broken = np.flatnonzero(risk.cvar + margins > aim + excess + tolerance)
         if not len(broken) and np.abs(wanted - margins).max() <= tolerance:
             break
         for stage in broken.tolist():
             worst = np.argpartition(profit[:, stage], size - 1)[:size]
             rows.append(np.append(-slopes[stage][:, worst].mean(axis=1), -1))
-            cut_bounds.append(limit + idle[worst, stage].mean())
+            cut_bounds.append(aim + idle[worst, stage].mean())
             cut_stages.append(stage)
         margins = (margins + wanted) / 2
-    reached = (risk.cvar + wanted).max()
-    return np.tensordot(amounts, moves, 1), max(limit, reached) if excess > tolerance else limit
+    return np.tensordot(amounts, moves, 1), max(
+        limit, float((risk.cvar + wanted).max())
+    ) if excess > tolerance else limit

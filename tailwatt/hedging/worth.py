@@ -14,12 +14,12 @@ def expected_spot(outcomes: Outcomes) -> np.ndarray:
     if terms.study.forward_model == "paper":
         # These quotes are no expectation, so only the paths can say what follows them.
         return np.stack([terms.average(outcomes.spot, stage) for stage in range(terms.study.stages)], axis=1)
-    return outcomes.quotes / terms.markup
+    return (outcomes.quotes + outcomes.fuel) / terms.markup - outcomes.fuel
 
 
 def expected_gain(outcomes: Outcomes, trades: np.ndarray) -> float:
     """Dollars over making no trade. `trades` is (stages, contracts), or has paths too."""
     terms = outcomes.contracts
-    fees = terms.study.transaction_cost * np.abs(trades * outcomes.quotes)
+    fees = terms.study.transaction_cost * np.abs(trades) * outcomes.gross
     premiums = trades * (outcomes.quotes - expected_spot(outcomes))
     return float(((premiums - fees).mean(axis=0) * terms.remaining).sum())

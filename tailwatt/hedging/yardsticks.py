@@ -26,7 +26,7 @@ def exact_dp(outcomes: Outcomes, limit: float) -> np.ndarray:
     risks = np.array([Risk.of(outcomes.margin - level * terms.hours * outcomes.spot).safe for level in levels])
     plans = np.array(list(product(range(len(levels)), repeat=3)))
     trades = np.diff(levels[plans], axis=1, prepend=held)
-    fees = terms.study.transaction_cost * np.abs(trades * quotes) * terms.remaining[:, 1]
+    fees = terms.study.transaction_cost * np.abs(trades) * outcomes.gross[0, :, 1] * terms.remaining[:, 1]
     certain = (revenue + np.cumsum(trades * quotes, axis=1)) * terms.hours - fees
     excess = np.maximum((risks[plans, range(3)] - certain).max(axis=1) - limit, 0)
     gains = trades @ ((quotes - expected_spot(outcomes)[:, :, 1].mean(axis=0)) * terms.remaining[:, 1])
@@ -49,7 +49,7 @@ def perfect_foresight(outcomes: Outcomes) -> np.ndarray:
     for stage in reversed(range(terms.study.stages)):
         quotes, hours = outcomes.quotes[:, stage], terms.remaining[stage]
         gains = (quotes - terms.average(outcomes.spot, stage)) * hours @ moves.T
-        gains -= terms.study.transaction_cost * np.abs(quotes) * hours @ np.abs(moves).T
+        gains -= terms.study.transaction_cost * outcomes.gross[:, stage] * hours @ np.abs(moves).T
         value = (gains.reshape(len(value), len(states), -1) + value[:, None]).max(axis=2)
     total = outcomes.profit(outcomes.at_once(held)).sum(axis=1)
     for low, high in pairwise(np.unique([0, capacity, capacity - held[0], *held[1:]])):

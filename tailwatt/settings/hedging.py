@@ -126,7 +126,16 @@ _STUDIES: dict[str, dict[str, Any]] = {
     "base": {"frontier_limits_usd": [2000, 10_000, 60_000]},
     "unreliable": {"units": [{"hours_to_failure": 850, "standby_hours_to_failure": 9850, "hours_to_repair": 150}]},
     "costly": {"transaction_cost": 0.07},
-    "validation": {"stages": 3, "forward_model": "fixed"},
+    # A test of the learner, and no real market. The fee on a full sale breaks the first month's limit, so the best plan
+    # sells in steps. The quote sets the level of prices, and the units hardly fail, so that this holds in any market.
+    "validation": {
+        "stages": 3,
+        "forward_model": "fixed",
+        "units": [{"marginal_cost_usd_per_mwh": 25, "hours_to_failure": 1e9, "standby_hours_to_failure": 1e9}],
+        "quotes_usd_per_mwh": {"q1": 80},
+        "premium": 1,
+        "transaction_cost": 0.3,
+    },
 }
 
 

@@ -122,6 +122,7 @@ HEDGE_POLICIES = table(
         numbers("risk_coefficients", "By basis, hedge and gain"),
         numbers("opening_mw", "By stage and contract, the positions planned while prices are still certain"),
         numbers("fixed_mw", "If not empty, the positions taken instead, by stage and contract; the last is kept"),
+        numbers("fuel_usd_per_mwh", "By contract, the mean cost of the gas that the quotes are net of"),
     ],
 )
 
