@@ -131,10 +131,10 @@ _STUDIES: dict[str, dict[str, Any]] = {
     "validation": {
         "stages": 3,
         "forward_model": "fixed",
-        "units": [{"marginal_cost_usd_per_mwh": 25, "hours_to_failure": 1e9, "standby_hours_to_failure": 1e9}],
+        "units": [{"marginal_cost_usd_per_mwh": 40, "hours_to_failure": 1e9, "standby_hours_to_failure": 1e9}],
         "quotes_usd_per_mwh": {"q1": 80},
         "premium": 1,
-        "transaction_cost": 0.3,
+        "transaction_cost": 0.31,
     },
 }
 
