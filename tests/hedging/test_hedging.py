@@ -111,7 +111,7 @@ def test_buying_back_costs_a_fee_and_a_sale_settles_on_delivery(outcomes):
     own, trades = outcomes["validation"], np.zeros((3, 2))
     trades[:2, 1] = 4, -4
     hours, (first, second, _) = own.contracts.hours, own.quotes[0, :, 1]
-    expected = 4 * (first * hours.sum() * 0.97 - second * hours[1:].sum() * 1.03 - hours[0] * own.spot[:, 0])
+    expected = 4 * (first * hours.sum() * 0.69 - second * hours[1:].sum() * 1.31 - hours[0] * own.spot[:, 0])
     assert (own.profit(trades) - own.margin).sum(axis=1) == pytest.approx(expected)
 
 
@@ -150,11 +150,12 @@ def test_perfect_foresight_matches_a_linear_programme(outcomes):
     assert perfect_foresight(own) == pytest.approx(own.profit(trades.value).sum())
 
 
-def test_adp_agrees_with_exact_dp(outcomes):
+def test_adp_agrees_with_exact_dp_where_a_fixed_position_falls_short(outcomes):
     own = outcomes["validation"]
     exact = own.profit(exact_dp(own, 20_000))
     assert Risk.of(exact).safe.max() <= 20_000
     assert own.profit(train(own, 400, 20_000, 0)[0].trades(own)).mean() == pytest.approx(exact.mean(), rel=0.01)
+    assert own.profit(best_schedule(own, 20_000, 1)[0]).mean() < 0.97 * exact.mean()
 
 
 def test_stored_policy_trades_the_same_and_within_capacity_and_limit(outcomes):
