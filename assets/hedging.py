@@ -14,6 +14,7 @@ from tailwatt.hedging.studies import run_studies
 from tailwatt.warehouse.tables import hedging as tables
 
 _HISTORY = {"market_hours": In(all_months)}
+_LEVELS = {"price_levels": In(may_be_empty=True), "price_storms": In(may_be_empty=True)}
 
 
 def _prices(market_hours: pd.DataFrame, context: Context) -> pd.Series:
@@ -21,24 +22,46 @@ def _prices(market_hours: pd.DataFrame, context: Context) -> pd.Series:
     return prices[prices.index > prices.index.max() - timedelta(context.settings.hedging.history_days)]
 
 
+def _gas(gas_prices: pd.DataFrame) -> pd.Series | None:
+    if gas_prices.empty:
+        return None
+    return gas_prices["gas_usd_per_mmbtu"].set_axis(pd.to_datetime(gas_prices["day"]))
+
+
 @step(
-    tables.PRICE_MODEL, tables.PRICE_SPECTRUM, tables.PRICE_CHECK, group="hedging", ins=_HISTORY, settings=("hedging",)
+    tables.PRICE_MODEL,
+    tables.PRICE_SPECTRUM,
+    tables.PRICE_LEVELS,
+    tables.PRICE_STORMS,
+    tables.PRICE_CHECK,
+    group="hedging",
+    ins=_HISTORY | {"gas_prices": In(may_be_empty=True)},
+    settings=("hedging",),
+    revision=2,
 )
-def price_model(market_hours: pd.DataFrame, context: Context) -> tuple[pd.DataFrame, ...]:
+def price_model(market_hours: pd.DataFrame, gas_prices: pd.DataFrame, context: Context) -> tuple[pd.DataFrame, ...]:
     """A model of hourly real-time prices, and its paths beside the history."""
     prices = _prices(market_hours, context)
-    model = PriceModel.fit(prices, context.timezone)
+    model = PriceModel.fit(prices, context.timezone, context.settings.hedging.price_model, _gas(gas_prices))
     if len(prices) < 24 * 330:
         context.notes.append("The price paths rest on less than a year, so some seasons borrow from others.")
     return *model.to_rows(), price_check(model, prices, context.timezone)
 
 
-@step(tables.STAGE_OUTCOMES, group="hedging", slow=True, ins=_HISTORY, settings=("hedging",))
+@step(tables.STAGE_OUTCOMES, group="hedging", slow=True, ins=_HISTORY | _LEVELS, settings=("hedging",), revision=2)
 def stage_outcomes(
-    price_model: pd.DataFrame, price_spectrum: pd.DataFrame, market_hours: pd.DataFrame, context: Context
+    price_model: pd.DataFrame,
+    price_spectrum: pd.DataFrame,
+    price_levels: pd.DataFrame,
+    price_storms: pd.DataFrame,
+    market_hours: pd.DataFrame,
+    context: Context,
 ) -> pd.DataFrame:
     """Each study's fleet, run through simulated years of prices and outages."""
-    model, settings = PriceModel.from_rows(price_model, price_spectrum), context.settings.hedging
+    model, settings = (
+        PriceModel.from_rows(price_model, price_spectrum, price_levels, price_storms),
+        context.settings.hedging,
+    )
     newest = _prices(market_hours, context).index[-1].tz_convert(context.timezone).date()
     first = settings.first_month or add_months(newest, 3 - (newest.month - 1) % 3)
     if first.month != 1:

@@ -11,25 +11,15 @@ from tailwatt.days import DAY, add_months, clock, hours_between
 from tailwatt.errors import TailwattError
 from tailwatt.hedging.fleet import operate
 from tailwatt.hedging.outcomes import Contracts, Outcomes
-from tailwatt.hedging.prices import PriceModel, cells
+from tailwatt.hedging.prices import PriceModel, month_edges
 from tailwatt.parallel import parallel_map
 from tailwatt.settings.hedging import HedgingSettings, Unit
 
 # Each batch has its own random streams, so the paths do not depend on how many workers draw them.
 _BATCH_PATHS = 200
-_MEMORIES_HOURS = (24, 168, 720, 2160)
 
 Fleet = tuple[tuple[Unit, ...], tuple[float, ...]]
 """Units, and the factor on each month's prices."""
-
-
-def recent_means(scores: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """(paths, stages, memories): all that the futures market knows of a path as each stage starts."""
-    means = np.zeros((len(scores), len(edges) - 1, len(_MEMORIES_HOURS)))
-    for stage, start in enumerate(edges[1:-1], 1):
-        for index, memory in enumerate(_MEMORIES_HOURS):
-            means[:, stage, index] = scores[:, max(0, start - memory) : start].mean(axis=1)
-    return means
 
 
 def forward_prices(contracts: Contracts, recent: np.ndarray, spot: np.ndarray, fit_paths: int) -> np.ndarray:
@@ -68,15 +58,16 @@ def _price_factors(contracts: Contracts, expected: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class _Simulator:
     model: PriceModel
-    hour_cells: np.ndarray
+    local: pd.DatetimeIndex
     edges: np.ndarray
     fleets: list[Fleet]
     seed: int
 
     def __call__(self, batch: int) -> list[np.ndarray]:
-        scores, prices = self.model.simulate(self.hour_cells, _BATCH_PATHS, np.random.default_rng([self.seed, batch]))
+        drawn = self.model.draw(self.local, _BATCH_PATHS, np.random.default_rng([self.seed, batch]))
+        prices = drawn.power
         spot = np.column_stack([prices[:, start:end].mean(axis=1, dtype=float) for start, end in pairwise(self.edges)])
-        sums = [recent_means(scores, self.edges), spot]
+        sums = [drawn.signals, spot]
         for units, factors in self.fleets:
             hourly = np.repeat(np.array(factors, np.float32), np.diff(self.edges))
             sums.append(np.stack(operate(units, prices * hourly, self.edges, [self.seed, batch, 1]), axis=2))
@@ -86,14 +77,14 @@ class _Simulator:
 def stage_outcomes(model: PriceModel, first_month: date, timezone: str, settings: HedgingSettings) -> pd.DataFrame:
     """Rows of `stage_outcomes`. All studies meet the same paths."""
     local = clock(hours_between(first_month, add_months(first_month, 12) - DAY, timezone), timezone)
-    edges = np.concatenate([[0], np.flatnonzero(np.diff(local.month)) + 1, [len(local)]])
-    expected = np.add.reduceat(model.means[cells(local)], edges[:-1]) / np.diff(edges)
+    edges = month_edges(local)
+    expected = np.add.reduceat(model.expected(local).power, edges[:-1]) / np.diff(edges)
     terms = {name: Contracts(study, np.diff(edges)[: study.stages]) for name, study in settings.studies.items()}
     fleets = {
         name: (own.study.units, (*_price_factors(own, expected[: len(own.hours)]), *[1.0] * (12 - len(own.hours))))
         for name, own in terms.items()
     }
-    simulator = _Simulator(model, cells(local), edges, list(dict.fromkeys(fleets.values())), settings.seed)
+    simulator = _Simulator(model, local, edges, list(dict.fromkeys(fleets.values())), settings.seed)
     fit_paths = settings.paths + settings.tuning_paths
     paths = fit_paths + settings.fresh_paths
     batches = parallel_map(simulator, range(-(-paths // _BATCH_PATHS)))

@@ -144,6 +144,8 @@ class HedgingSettings(Section):
 
     history_days: int = Field(default=1096, ge=120)
     """The newest days of real-time prices that the paths are fitted to."""
+    price_model: Literal["level", "paper"] = "level"
+    """`level` starts from today's prices, wanders, and has storms and gas. `paper` is stationary, with neither."""
     first_month: date | None = Field(default=None, examples=["2027-01-01"])
     """A day in the first month of delivery. By default, the calendar quarter after the newest price."""
     paths: int = Field(default=2000, ge=200, le=50_000)

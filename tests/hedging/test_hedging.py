@@ -15,10 +15,10 @@ from tailwatt.hedging.adp import train
 from tailwatt.hedging.fleet import operate, schedule
 from tailwatt.hedging.outcomes import Outcomes, Risk
 from tailwatt.hedging.policy import Policy
-from tailwatt.hedging.prices import PriceModel, price_check
+from tailwatt.hedging.prices import PriceModel, price_check, recent_means
 from tailwatt.hedging.regression import Sums
 from tailwatt.hedging.schedules import best_schedule
-from tailwatt.hedging.simulation import forward_prices, recent_means, stage_outcomes
+from tailwatt.hedging.simulation import forward_prices, stage_outcomes
 from tailwatt.hedging.worth import expected_gain
 from tailwatt.hedging.yardsticks import exact_dp, perfect_foresight
 from tailwatt.settings.hedging import HedgeStudy, HedgingSettings, Holding, Unit
@@ -29,7 +29,7 @@ SMALL = HedgingSettings(paths=400, tuning_paths=0, fresh_paths=200)
 
 @pytest.fixture(scope="module")
 def model(hours):
-    return PriceModel.fit(hours["rt_usd_per_mwh"], TIMEZONE)
+    return PriceModel.fit(hours["rt_usd_per_mwh"], TIMEZONE, "paper")
 
 
 def simulated(model, settings=SMALL):
@@ -46,7 +46,9 @@ def test_paths_resemble_the_history(model, hours):
     check = price_check(model, hours["rt_usd_per_mwh"], TIMEZONE).set_index("statistic")
     for name in ("mean", "quantile_50", "quantile_99", "rank_autocorrelation_001h"):
         assert check["simulated"][name] == pytest.approx(check["history"][name], rel=0.12)
-    assert model.simulate(np.zeros(8760, int), 200, np.random.default_rng(0))[0].var() == pytest.approx(1, abs=0.02)
+    assert model.shape.simulate(np.zeros(8760, int), 200, np.random.default_rng(0))[0].var() == pytest.approx(
+        1, abs=0.02
+    )
 
 
 @pytest.mark.parametrize(("price", "failed"), [(60, 50 / 1000), (40, 50 / 10_000)])

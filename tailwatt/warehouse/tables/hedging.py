@@ -17,7 +17,7 @@ _LIMIT = number("limit_usd", "The limit on each stage's CVaR")
 
 PRICE_MODEL = table(
     "price_model",
-    "The real-time price's distribution at one time of the year and week.",
+    "The real-time price's distribution at one time of the year and week, before `price_levels` scales it.",
     [MARKET, count("calendar_month", "1 to 12"), flag("weekend", "Saturday or Sunday"), CLOCK_HOUR],
     [numbers("quantiles", "$/MWh, at normal scores from -4 to 4 in steps of 0.05")],
 )
@@ -27,6 +27,33 @@ PRICE_SPECTRUM = table(
     "One frequency of the real-time price's normal scores.",
     [MARKET, number("cycles_per_hour", "The frequency")],
     [number("variance_share", "Its share of their variance")],
+)
+
+PRICE_LEVELS = table(
+    "price_levels",
+    "How the logarithm of one monthly price level moves. The paper's model has none.",
+    [MARKET, text("series", "`gas`, in $/MMBtu, or `power`: the factor on `price_model`, less what gas explains")],
+    [
+        day("newest_month", "The first day of the last month fitted"),
+        numbers("seasons", "What each calendar month adds"),
+        numbers("noise", "The standard deviation of each calendar month's passing swing"),
+        number("walk", "And of a month's lasting change"),
+        number("gas_elasticity", "The share of a change in gas that it follows"),
+        numbers("state", "The lasting level in the newest month, and the swing in standard deviations"),
+        numbers("covariance", "Of those two, row by row"),
+    ],
+)
+
+PRICE_STORMS = table(
+    "price_storms",
+    "One spell of very high real-time prices, which simulated years may repeat. The paper's model has none.",
+    [MARKET, day("first_day", "On the market's clock")],
+    [
+        number("yearly_chance", "That a simulated year has it"),
+        number("peak_usd_per_mwh", "Its dearest hour"),
+        numbers("excess_usd_per_mwh", "Hour by hour, the price over the usual one"),
+        numbers("excess_usd_per_mmbtu", "And that of gas"),
+    ],
 )
 
 PRICE_CHECK = table(
