@@ -20,7 +20,9 @@ from tailwatt.hedging.regression import Sums, latin_hypercube, radial_bases
 from tailwatt.hedging.worth import expected_gain, expected_spot
 
 _BASES, _SMOOTHING, _BATCH_PATHS = 6, 3.0, 250
-_SEARCHING, _TIGHTENING = 11, 12
+_SEARCHING, _TIGHTENING = 16, 12
+# After the search, prices only rise, by steps that grow this fast. Larger ones leave the limit unused.
+_NUDGE = 0.06
 
 
 def fit_features(outcomes: Outcomes, seed: int) -> Features:
@@ -30,7 +32,8 @@ def fit_features(outcomes: Outcomes, seed: int) -> Features:
     slope = ((moves * (settled - settled.mean(axis=0))).mean(axis=0) + 1e-6 / terms.markup) / (
         (moves**2).mean(axis=0) + 1e-6
     )
-    low, high = np.quantile(quotes, [0.002, 0.998], axis=0)
+    # The bases span the bulk of the quotes, whose upper tail is long. A quote beyond it takes the nearest edge's values.
+    low, high = np.quantile(quotes, [0.01, 0.98], axis=0)
     centres, scale = latin_hypercube(_BASES, np.random.default_rng(seed)), 0.12 * np.abs(outcomes.spot).mean() + 1e-3
     intercept = settled.mean(axis=0) - slope * quotes.mean(axis=0)
     return Features(centres, scale, low - 0.01, high + 0.01, intercept, slope, outcomes.fuel.mean(axis=0))
@@ -161,7 +164,9 @@ def train(outcomes: Outcomes, paths: int, limit: float, seed: int) -> tuple[Poli
         signs = np.sign(excess)
         steps = np.clip(steps * np.where(signs * last_signs < 0, 0.5, 1.1), 0.05, 1.2)
         moves = (
-            steps * signs if iteration < _SEARCHING - 1 else np.maximum(signs, 0) * 0.25 * (iteration - _SEARCHING + 3)
+            steps * signs
+            if iteration < _SEARCHING - 1
+            else np.maximum(signs, 0) * _NUDGE * (iteration - _SEARCHING + 3)
         )
         prices = np.where((prices == 0) & (excess > 0), 0.05, prices * np.exp(moves)).clip(0, 1e3)
         last_signs = signs

@@ -27,7 +27,7 @@ class Features:
     gain_scale: float
     low: np.ndarray
     high: np.ndarray
-    """The range of the quotes that were trained on."""
+    """The usual range of the quotes that were trained on."""
     intercept: np.ndarray
     slope: np.ndarray
     """The expected spot price over a contract's remaining delivery, as a line in its quote."""

@@ -141,7 +141,7 @@ HEDGE_POLICIES = table(
         text("settings", "The study that it was trained for, as JSON"),
         numbers("centres", "Of the radial bases"),
         number("gain_scale", "The $/MWh that spaces the nodes of gain"),
-        numbers("low_quotes", "By contract, the lowest quote trained on"),
+        numbers("low_quotes", "By contract, the lowest usual quote in training"),
         numbers("high_quotes", "And the highest"),
         numbers("spot_intercepts", "By contract, the expected spot price as a line in the quote"),
         numbers("spot_slopes", "That line's slope"),
