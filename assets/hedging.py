@@ -93,7 +93,9 @@ def _profits(summary: pd.DataFrame) -> dict[str, float]:
     return {f"{row.study} profit": row.expected_profit_usd for row in summary.query("policy == 'adp'").itertuples()}
 
 
-@step(*_RESULTS, group="hedging", slow=True, settings=("hedging",), headline=_profits, checks=(_within_limit,))
+@step(
+    *_RESULTS, group="hedging", revision=2, slow=True, settings=("hedging",), headline=_profits, checks=(_within_limit,)
+)
 def hedge_policies(stage_outcomes: pd.DataFrame, context: Context) -> tuple[pd.DataFrame, ...]:
     """Trading policies, trained on some simulated paths and scored on others."""
     settings, studies = context.settings.hedging, stage_outcomes.groupby("study")

@@ -12,7 +12,7 @@ from datetime import date
 import cvxpy as cp
 import numpy as np
 
-from tailwatt.hedging.adp import train
+from tailwatt.hedging.advice import train_advice
 from tailwatt.hedging.outcomes import Outcomes
 from tailwatt.hedging.prices import PriceModel
 from tailwatt.hedging.simulation import stage_outcomes
@@ -39,7 +39,7 @@ def main():
         outcomes = Outcomes.from_rows(
             stage_outcomes(PriceModel.fit(prices, TIMEZONE), date(2025, 1, 1), TIMEZONE, alone), study
         )
-        train(outcomes, settings.paths, study.cvar_limit_usd, settings.seed)
+        train_advice(outcomes, study.cvar_limit_usd, settings.paths, settings.seed)
     ours, memory = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     fixed_position_in_cvxpy(outcomes.paths(slice(settings.paths)), study.cvar_limit_usd)
     peer = time.perf_counter() - began - ours

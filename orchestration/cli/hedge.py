@@ -81,7 +81,7 @@ def advise(home: Home, name: str, study: str, stage: int, quoted: list[str], hel
     )
     if odd := [c for i, c in enumerate(contracts) if c in given and not low[i] <= quotes[i] <= high[i]]:
         say(
-            f"The policy never met such a quote for {', '.join(odd)}. Put "
+            f"The policy seldom met such a quote for {', '.join(odd)}. Put "
             "today's quotes in the study, and train again.",
             "yellow",
         )

@@ -32,7 +32,7 @@ def fit_features(outcomes: Outcomes, seed: int) -> Features:
     slope = ((moves * (settled - settled.mean(axis=0))).mean(axis=0) + 1e-6 / terms.markup) / (
         (moves**2).mean(axis=0) + 1e-6
     )
-    # The bases span the bulk of the quotes, whose upper tail is long. A quote beyond it takes the nearest edge's values.
+    # The bases span the bulk of the quotes, whose upper tail is long. One beyond takes the nearest edge's values.
     low, high = np.quantile(quotes, [0.01, 0.98], axis=0)
     centres, scale = latin_hypercube(_BASES, np.random.default_rng(seed)), 0.12 * np.abs(outcomes.spot).mean() + 1e-3
     intercept = settled.mean(axis=0) - slope * quotes.mean(axis=0)

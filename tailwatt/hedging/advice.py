@@ -12,6 +12,8 @@ from tailwatt.hedging.schedules import best_schedule
 from tailwatt.hedging.worth import expected_gain
 from tailwatt.hedging.yardsticks import exact_dp, has_exact_dp
 
+_LEAST_LEAD_USD = 1.0
+
 
 @dataclass(frozen=True)
 class Advice:
@@ -40,6 +42,6 @@ def train_advice(outcomes: Outcomes, limit: float, paths: int, seed: int) -> Adv
         # Here the learner is on trial, and a calendar would stand in for it merely by trading in finer steps.
         to_beat = static if static_limit == limit else yardsticks["all_spot"]
     learned = expected_gain(outcomes, policy.trades(outcomes))
-    if not trace["meets_limit"].iloc[-1] or learned <= expected_gain(outcomes, to_beat):
+    if not trace["meets_limit"].iloc[-1] or learned < expected_gain(outcomes, to_beat) + _LEAST_LEAD_USD:
         policy = replace(policy, fixed=terms.held[0] + calendar.cumsum(axis=0))
     return Advice(policy, yardsticks, limit, trace)

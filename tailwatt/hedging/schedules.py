@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from tailwatt.hedging.outcomes import TAIL_SHARE, Contracts, Outcomes, Risk
-from tailwatt.hedging.worth import expected_gain
+from tailwatt.hedging.worth import premiums_and_fees
 
 # Dollars of profit that a dollar over the limit outweighs, and dollars a MW that settle a tie in favour of no trade.
 _EXCESS_WEIGHT, _RELUCTANCE = 1e4, 1e-3
@@ -42,8 +42,10 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
     moves = _moves(terms, stages)
     idle = outcomes.profit(np.zeros_like(moves[0]))
     slopes = np.stack([(outcomes.profit(move) - idle).T for move in moves], axis=1)
+    premiums, fees = (dollars.mean(axis=0) for dollars in premiums_and_fees(outcomes))
+    gains = (moves * premiums - np.abs(moves) * fees).sum(axis=(1, 2))
     # The last unknown is the excess over the limit.
-    objective = np.append([_RELUCTANCE - expected_gain(outcomes, move) for move in moves], _EXCESS_WEIGHT)
+    objective = np.append(_RELUCTANCE - gains, _EXCESS_WEIGHT)
     position_rows, position_bounds = _position_limits(terms, moves, stages)
     rows, cut_bounds, cut_stages = [np.append(row, 0) for row in position_rows], [], []
     size, margins = round(TAIL_SHARE * len(idle)), np.zeros(idle.shape[1])
@@ -67,6 +69,6 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
             cut_bounds.append(aim + idle[worst, stage].mean())
             cut_stages.append(stage)
         margins = (margins + wanted) / 2
-    return np.tensordot(amounts, moves, 1), max(
+    return np.tensordot(amounts.round(10), moves, 1), max(
         limit, float((risk.cvar + wanted).max())
     ) if excess > tolerance else limit

@@ -14,12 +14,22 @@ def expected_spot(outcomes: Outcomes) -> np.ndarray:
     if terms.study.forward_model == "paper":
         # These quotes are no expectation, so only the paths can say what follows them.
         return np.stack([terms.average(outcomes.spot, stage) for stage in range(terms.study.stages)], axis=1)
-    return (outcomes.quotes + outcomes.fuel) / terms.markup - outcomes.fuel
+    power, fuel = (outcomes.quotes + outcomes.fuel) / terms.markup, outcomes.fuel.copy()
+    for fair, quoted in ((power, terms.study.quotes_usd_per_mwh), (fuel, terms.study.gas_quotes_usd_per_mmbtu)):
+        # With every quarter quoted, the paths follow the quarters, and the annual quote may be rich or cheap.
+        if len(quoted) == len(terms.study.contracts):
+            fair[:, 0, 0] = np.average(fair[:, 0, 1:], axis=1, weights=terms.remaining[0, 1:])
+    return power - fuel
+
+
+def premiums_and_fees(outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray]:
+    """(paths, stages, contracts): the dollars that selling one MW is expected to earn, and that trading it costs."""
+    terms = outcomes.contracts
+    premiums = (outcomes.quotes - expected_spot(outcomes)) * terms.remaining
+    return premiums, terms.study.transaction_cost * outcomes.gross * terms.remaining
 
 
 def expected_gain(outcomes: Outcomes, trades: np.ndarray) -> float:
     """Dollars over making no trade. `trades` is (stages, contracts), or has paths too."""
-    terms = outcomes.contracts
-    fees = terms.study.transaction_cost * np.abs(trades) * outcomes.gross
-    premiums = trades * (outcomes.quotes - expected_spot(outcomes))
-    return float(((premiums - fees).mean(axis=0) * terms.remaining).sum())
+    premiums, fees = premiums_and_fees(outcomes)
+    return float((trades * premiums - np.abs(trades) * fees).mean(axis=0).sum())
