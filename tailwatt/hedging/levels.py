@@ -23,10 +23,10 @@ class Prior(NamedTuple):
     noise: float
 
 
-# Gas moves by about 40% in a year, and power by about 30%, most of which is gas.
-GAS = Prior(walk=0.11, season=0.04, noise=0.08)
-POWER = Prior(walk=0.09, season=0.15, noise=0.13)
-POWER_GIVEN_GAS = Prior(walk=0.045, season=0.15, noise=0.12)
+# Gas moves by about 45% in a year, and power by about 40%, most of which is gas.
+GAS = Prior(walk=0.125, season=0.04, noise=0.08)
+POWER = Prior(walk=0.11, season=0.15, noise=0.13)
+POWER_GIVEN_GAS = Prior(walk=0.06, season=0.15, noise=0.12)
 
 
 def month_numbers(local: pd.DatetimeIndex) -> np.ndarray:

@@ -20,6 +20,8 @@ __all__ = ["Expected", "Paths", "PriceModel", "month_edges", "price_check", "rec
 _MEMORIES_HOURS = (24, 168, 720, 2160)
 # Quiet, usual and wild years, equally likely: factors on every shock to the levels, which give them fat tails.
 _VOLATILITIES = np.array([0.7, 1.0, 1.4])
+# Storms cluster, as a harsh season brings several and a mild one none: factors on the chance of each.
+_STORMINESS = np.array([0.0, 1.0, 2.0])
 # No month's level is more than six times its median, or less than a sixth.
 _FARTHEST = np.log(6)
 # ERCOT's cap, the highest in the United States. A history that went higher raises it.
@@ -166,8 +168,9 @@ class PriceModel:
         factors = _bounded(own + self.level.gas_elasticity * gas_logs, self._moments(self.level, months)[0])
         for stage, (start, end) in enumerate(pairwise(edges)):
             power[:, start:end] *= factors[:, [stage]].astype(np.float32)
+        storminess = generator.choice(_STORMINESS, paths)
         for storm in self.storms:
-            storm.strike(local_hours, power, gas, stormy, generator)
+            storm.strike(local_hours, power, gas, stormy, storminess, generator)
         np.clip(power, *self._bounds, out=power)
         return Paths(power, gas, stormy, self._signals(self.level, months, own, gas_logs))
 

@@ -84,11 +84,12 @@ class Storm:
         power: np.ndarray,
         gas: np.ndarray | None,
         stormy: np.ndarray,
+        storminess: np.ndarray,
         generator: np.random.Generator,
     ) -> None:
-        """Add it, in place, to some of the (paths, hours)."""
+        """Add it, in place, to some of the (paths, hours). `storminess` is each path's factor on its chance."""
         for starts in self._starts(local):
-            paths = np.flatnonzero(generator.random(len(power)) < self.chance)
+            paths = np.flatnonzero(generator.random(len(power)) < self.chance * storminess)
             sizes = generator.uniform(*_SIZES, len(paths))
             which, hours, place = self._cover(generator.choice(starts, len(paths)), len(local))
             power[paths[which], hours] += sizes[which] * self.power[place]
