@@ -16,7 +16,7 @@ YEAR = clock(hours_between(date(2024, 1, 1), date(2024, 12, 31), ZONE), ZONE)
 EDGES = month_edges(YEAR)
 CALM = pd.Series(40 * np.random.default_rng(0).lognormal(-0.02, 0.2, len(PAST)), PAST)
 STORM = pd.Timestamp("2023-02-14", tz=ZONE), pd.Timestamp("2023-02-19", tz=ZONE)
-STORMY = CALM.mask((PAST >= STORM[0]) & (PAST < STORM[1]), 9000.0)
+STORMY = CALM.mask((STORM[0] <= PAST) & (STORM[1] > PAST), 9000.0)
 DAYS = pd.date_range("2021-01-01", "2024-12-31")
 GAS = pd.Series(3 * np.exp(0.4 * np.sin(np.arange(len(DAYS)) / 80)), DAYS)
 
