@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterable
 from datetime import date
 
-from assets import dispatch, features, gas, hedging, retail, stress, validation
+from assets import dispatch, features, gas, hedging, replay, retail, stress, validation
 from assets.engine.graph import Graph, steps_in
 from assets.engine.ledger import Ledger, Plan
 from assets.engine.months import WHOLE
@@ -37,6 +37,7 @@ GRAPH = Graph(
         gas,
         hedging,
         stress,
+        replay,
         dispatch,
     )
 )

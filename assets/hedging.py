@@ -7,6 +7,7 @@ import pandas as pd
 from assets.engine.months import Scope, all_months
 from assets.engine.steps import Context, In, Verdict, check, step
 from tailwatt.days import add_months, month_of
+from tailwatt.errors import Unavailable
 from tailwatt.hedging import simulation
 from tailwatt.hedging.outcomes import Outcomes, breaks_limit
 from tailwatt.hedging.prices import PriceModel, price_check
@@ -15,6 +16,7 @@ from tailwatt.warehouse.tables import hedging as tables
 
 _HISTORY = {"market_hours": In(all_months)}
 _LEVELS = {"price_levels": In(may_be_empty=True), "price_storms": In(may_be_empty=True)}
+_LARGE_UNIT_MW = 50
 
 
 def _prices(market_hours: pd.DataFrame, context: Context) -> pd.Series:
@@ -22,7 +24,7 @@ def _prices(market_hours: pd.DataFrame, context: Context) -> pd.Series:
     return prices[prices.index > prices.index.max() - timedelta(context.settings.hedging.history_days)]
 
 
-def _gas(gas_prices: pd.DataFrame) -> pd.Series | None:
+def daily_gas(gas_prices: pd.DataFrame) -> pd.Series | None:
     if gas_prices.empty:
         return None
     return gas_prices["gas_usd_per_mmbtu"].set_axis(pd.to_datetime(gas_prices["day"]))
@@ -42,13 +44,22 @@ def _gas(gas_prices: pd.DataFrame) -> pd.Series | None:
 def price_model(market_hours: pd.DataFrame, gas_prices: pd.DataFrame, context: Context) -> tuple[pd.DataFrame, ...]:
     """A model of hourly real-time prices, and its paths beside the history."""
     prices = _prices(market_hours, context)
-    model = PriceModel.fit(prices, context.timezone, context.settings.hedging.price_model, _gas(gas_prices))
+    model = PriceModel.fit(prices, context.timezone, context.settings.hedging.price_model, daily_gas(gas_prices))
     if len(prices) < 24 * 330:
         context.notes.append("The price paths rest on less than a year, so some seasons borrow from others.")
     return *model.to_rows(), price_check(model, prices, context.timezone)
 
 
-@step(tables.STAGE_OUTCOMES, group="hedging", slow=True, ins=_HISTORY | _LEVELS, settings=("hedging",), revision=2)
+def _why_no_gas(context: Context) -> str:
+    if context.settings.hedging.price_model == "paper":
+        return 'the paper\'s price model has no gas. Set price_model = "level" under [hedging].'
+    return (
+        "the history has under three months of gas prices. Import a daily file with a gas_usd_per_mmbtu column: "
+        f"tailwatt import FILE --market {context.market.name}"
+    )
+
+
+@step(tables.STAGE_OUTCOMES, group="hedging", slow=True, ins=_HISTORY | _LEVELS, settings=("hedging",), revision=3)
 def stage_outcomes(
     price_model: pd.DataFrame,
     price_spectrum: pd.DataFrame,
@@ -66,6 +77,21 @@ def stage_outcomes(
     first = settings.first_month or add_months(newest, 3 - (newest.month - 1) % 3)
     if first.month != 1:
         context.notes.append(f"The hedging year, and so its contract q1, starts in {first:%B %Y}. See first_month.")
+    studies = {}
+    for name, study in settings.studies.items():
+        if study.heat_rate and model.gas is None:
+            context.notes.append(f"Study {name} is left out: it has a heat rate, and {_why_no_gas(context)}")
+            continue
+        studies[name] = study
+        largest = max((unit.capacity_mw for unit in study.units if not unit.heat_rate_mmbtu_per_mwh), default=0)
+        if largest >= _LARGE_UNIT_MW:
+            context.notes.append(
+                f"Study {name} holds the fuel cost of a {largest:g} MW unit constant. If it burns gas, selling its "
+                "power alone may be no hedge: give it a heat_rate_mmbtu_per_mwh, and import gas prices."
+            )
+    if not studies:
+        raise Unavailable(f"Every study has a heat rate, and {_why_no_gas(context)}")
+    settings = settings.model_copy(update={"studies": studies})
     return simulation.stage_outcomes(model, month_of(first), context.timezone, settings)
 
 

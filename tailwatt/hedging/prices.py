@@ -153,6 +153,18 @@ class PriceModel:
         both = np.concatenate([power + level.gas_elasticity * fuel, fuel], axis=2)
         return _bounded(both, both[:, :1])
 
+    def signals_of(self, local_hours: pd.DatetimeIndex, calm: np.ndarray, gas: np.ndarray) -> np.ndarray:
+        """For one real path, from each month's mean size of calm prices and median of gas. Either may be NaN."""
+        assert self.level is not None
+        edges = month_edges(local_hours)
+        months = month_numbers(local_hours[edges[:-1]])
+        typical = np.add.reduceat(np.abs(self.shape.means[cells(local_hours)]), edges[:-1]) / np.diff(edges)
+        own, gas_logs = np.log(calm.clip(_LEAST_USD_PER_MWH) / typical), np.log(gas.clip(_LEAST_USD_PER_MMBTU))
+        if self.gas:
+            newest = pd.Series(gas_logs).ffill().fillna(self.gas.mean).to_numpy()
+            own -= self.level.gas_elasticity * newest
+        return self._signals(self.level, months, own[None], gas_logs[None])
+
     def draw(self, local_hours: pd.DatetimeIndex, paths: int, generator: np.random.Generator) -> Paths:
         """For at most a year of consecutive hours on the market's clock."""
         scores, power = self.shape.simulate(cells(local_hours), paths, generator)

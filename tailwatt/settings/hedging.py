@@ -84,6 +84,8 @@ class HedgeStudy(Section):
     """What is already sold. A gas fleet adds the `gas_usd_per_mmbtu` that it paid for the gas."""
     gas_quotes_usd_per_mmbtu: dict[Contract, PositiveFloat] = Field(default={}, examples=[{"annual": 3.4, "q1": 4.1}])
     """Today's gas futures, for a fleet with a heat rate. The gas paths are scaled to agree with them."""
+    replay: bool = True
+    """Whether to play it through real years too. Of the built-in studies, only `base` is."""
 
     @property
     def capacity_mw(self) -> float:
@@ -162,4 +164,4 @@ class HedgingSettings(Section):
     @field_validator("studies", mode="before")
     @classmethod
     def _with_built_in(cls, given: object) -> object:
-        return over_built_in(_STUDIES, given)
+        return over_built_in({name: own | {"replay": name == "base"} for name, own in _STUDIES.items()}, given)

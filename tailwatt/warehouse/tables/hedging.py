@@ -195,3 +195,24 @@ HEDGE_STRESS = table(
         number("unsold_usd", "The same with the unit out, and nothing sold"),
     ],
 )
+
+HEDGE_REPLAY = table(
+    "hedge_replay",
+    "One real month of a study fitted on the years before. Its futures prices and outages are simulated.",
+    [MARKET, _STUDY, day("month", "Its first day")],
+    [
+        number("mean_usd_per_mwh", "The real mean of its real-time prices"),
+        number("share_below", "The share of simulated paths whose mean was lower"),
+        number("q05_usd_per_mwh", "The 5% quantile of their means"),
+        number("q50_usd_per_mwh", "Their median"),
+        number("q95_usd_per_mwh", "Their 95% quantile"),
+        number("sold_mw", "What the advised policy had sold for the month"),
+        number("adp_profit_usd", "The advised policy's profit"),
+        number("static_profit_usd", "That of the best position to take once and keep"),
+        number("calendar_profit_usd", "That of the best calendar of sales"),
+        number("all_spot_profit_usd", "That of selling nothing forward"),
+        number("power_alone_profit_usd", "That of selling all the capacity at the outset, and buying no gas forward"),
+        _LIMIT,
+        flag("broke_limit", "The advised policy lost more than the limit"),
+    ],
+)
