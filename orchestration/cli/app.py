@@ -214,14 +214,18 @@ def hedge(
         list[str] | None, typer.Option(metavar="q2=52.5", help="A future's price. Repeat it for each.")
     ] = None,
     position: Annotated[
-        list[str] | None, typer.Option(metavar="q2=3@48.5", help="MW already sold, at a mean price.")
+        list[str] | None,
+        typer.Option(metavar="q2=3@48.5", help="MW already sold, at a mean price. A gas fleet adds @ its gas's price."),
+    ] = None,
+    gas_quote: Annotated[
+        list[str] | None, typer.Option(metavar="q2=3.4", help="For a gas fleet, the gas future beside each --quote.")
     ] = None,
     home: HomeOption = None,
 ) -> None:
     """Ask a generator's trained policy what to sell now."""
     from orchestration.cli.hedge import advise
 
-    advise(_home(home), market, study, stage, quote or [], position or [])
+    advise(_home(home), market, study, stage, quote or [], position or [], gas_quote or [])
 
 
 @app.command()

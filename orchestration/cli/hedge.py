@@ -34,7 +34,31 @@ def _parsed(given: list[str], flag: str, example: str, contracts: list[str]) -> 
     return found
 
 
-def advise(home: Home, name: str, study: str, stage: int, quoted: list[str], held: list[str]) -> None:
+def _require_both_legs(study: HedgeStudy, power: dict[str, list[float]], gas: dict[str, list[float]]) -> None:
+    if gas and not study.heat_rate:
+        raise TailwattError("--gas-quote: no unit of this study has a heat_rate_mmbtu_per_mwh. Leave it out.")
+    if study.heat_rate and (alone := sorted(power.keys() ^ gas.keys())):
+        raise TailwattError(
+            f"This fleet trades power and gas together, and {alone[0]} has only one price. "
+            f"Give both, as in --quote {alone[0]}=52.5 --gas-quote {alone[0]}=3.4"
+        )
+
+
+def _holding(terms: Contracts, held: list[str], live: list[str]) -> Contracts:
+    example = "q4=3@48.5@3.4 (MW, power price, gas price)" if terms.study.heat_rate else "q4=3@48.5"
+    sold = {
+        contract: dict(zip(("mw", "price_usd_per_mwh", "gas_usd_per_mmbtu"), numbers, strict=False))
+        for contract, numbers in _parsed(held, "--position", example, live).items()
+    }
+    try:
+        return Contracts(HedgeStudy.model_validate(terms.study.model_dump() | {"positions": sold}), terms.hours)
+    except ValidationError as error:
+        raise TailwattError(f"--position: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+
+
+def advise(
+    home: Home, name: str, study: str, stage: int, quoted: list[str], held: list[str], gas_quoted: list[str]
+) -> None:
     with home.warehouse.reading() as session:
         market, rows = find_market(session, name), session.read(HEDGE_POLICIES, {"market": name, "study": study})
     if rows.empty:
@@ -56,29 +80,32 @@ def advise(home: Home, name: str, study: str, stage: int, quoted: list[str], hel
         raise TailwattError(
             f"After the first stage, give today's price of each open quarter, as in --quote {missing[0]}=52.5"
         )
-    quotes = np.array([given.get(c, [usual])[0] for c, usual in zip(contracts, (low + high) / 2, strict=True)])
+    heat_rate, gas = terms.study.heat_rate, _parsed(gas_quoted, "--gas-quote", "q4=3.4", live)
+    _require_both_legs(terms.study, given, gas)
+    power, fuel = (low + high) / 2 + policy.features.fuel[index], policy.features.fuel[index].copy()
+    for contract, [price] in given.items():
+        power[contracts.index(contract)] = price
+    for contract, [price] in gas.items():
+        fuel[contracts.index(contract)] = heat_rate * price
     if stage > 1 and "annual" not in given:
-        fair = quotes / terms.markup[index]
-        quotes[0] = np.average(fair[1:], weights=terms.remaining[index, 1:]) * terms.markup[index, 0]
+        fair, hours = power / terms.markup[index], terms.remaining[index, 1:]
+        power[0] = np.average(fair[1:], weights=hours) * terms.markup[index, 0]
+        fuel[0] = np.average(fuel[1:], weights=hours)
     if held or stage > 1:
-        sold = {
-            c: {"mw": mw, "price_usd_per_mwh": price}
-            for c, (mw, price) in _parsed(held, "--position", "q4=3@48.5", live).items()
-        }
-        try:
-            terms = Contracts(HedgeStudy.model_validate(terms.study.model_dump() | {"positions": sold}), terms.hours)
-        except ValidationError as error:
-            raise TailwattError(f"--position: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+        terms = _holding(terms, held, live)
+    quotes = power - fuel
     [trades] = policy.decide(index, quotes[None], terms.held[0][None], terms.held[1][None])
     say(f"Market {market.label}, study {study}, stage {stage}. The policy was trained on simulated paths.", "bold")
-    show_table(
-        ["contract", "quote $/MWh", "held MW", "sell MW"],
-        [
-            (c, f"{quotes[i]:.2f}", f"{terms.held[0][i]:.2f}", f"{trades[i]:+.2f}")
-            for i, c in enumerate(contracts)
-            if c in live
-        ],
-    )
+    columns = {
+        "contract": contracts,
+        "quote $/MWh": [f"{price:.2f}" for price in power],
+        "held MW": [f"{mw:.2f}" for mw in terms.held[0]],
+        "sell MW": [f"{mw:+.2f}" for mw in trades],
+    }
+    if heat_rate:
+        columns["gas $/MMBtu"] = [f"{cost / heat_rate:.2f}" for cost in fuel]
+        columns["buy MMBtu/day"] = [f"{24 * heat_rate * mw:+,.0f}" for mw in trades]
+    show_table(list(columns), [row for row in zip(*columns.values(), strict=True) if row[0] in live])
     if odd := [c for i, c in enumerate(contracts) if c in given and not low[i] <= quotes[i] <= high[i]]:
         say(
             f"The policy seldom met such a quote for {', '.join(odd)}. Put "

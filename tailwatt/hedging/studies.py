@@ -101,9 +101,13 @@ class _Trial:
         }
         if self.limit != terms.study.cvar_limit_usd:
             return tables
+        power = fresh.power_alone().quotes[0, 0]
         contracts = pd.DataFrame(
-            {"contract": terms.study.contracts, "held_mw": terms.held[0], "quote_usd_per_mwh": fresh.quotes[0, 0]}
-        )
+            {"contract": terms.study.contracts, "held_mw": terms.held[0], "quote_usd_per_mwh": power}
+        ).assign(gas_mmbtu_per_day=np.nan, gas_quote_usd_per_mmbtu=np.nan)
+        if fresh.gas_quotes is not None:
+            contracts["gas_mmbtu_per_day"] = (24 * terms.study.heat_rate * trades["adp"][0, 0]).round(3)
+            contracts["gas_quote_usd_per_mmbtu"] = fresh.gas_quotes[0, 0]
         opening = {
             "trade_mw": trades["adp"][0, 0],
             "static_mw": terms.held[0] + trades["static"][0],

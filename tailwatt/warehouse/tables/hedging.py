@@ -122,6 +122,8 @@ HEDGE_DECISIONS = table(
         number("static_mw", "The position that `static` takes"),
         number("quote_usd_per_mwh", "Your quote, or else the model's price"),
         number("calendar_mw", "The position that `calendar` takes now"),
+        number("gas_mmbtu_per_day", "For a gas fleet, the gas to buy with `trade_mw`; negative to sell back"),
+        number("gas_quote_usd_per_mmbtu", "Your gas quote, or else the model's price"),
     ],
 )
 
