@@ -47,7 +47,9 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
     # The last unknown is the excess over the limit.
     objective = np.append(_RELUCTANCE - gains, _EXCESS_WEIGHT)
     position_rows, position_bounds = _position_limits(terms, moves, stages)
-    rows, cut_bounds, cut_stages = [np.append(row, 0) for row in position_rows], [], []
+    rows = [np.append(row, 0) for row in position_rows]
+    cut_bounds: list[float] = []
+    cut_stages: list[int] = []
     size, margins = round(TAIL_SHARE * len(idle)), np.zeros(idle.shape[1])
     # The margin for sampling error is itself an estimate, so a careful schedule need not meet it to the dollar.
     tolerance = (1e-3 if careful else 1e-6) * (abs(limit) + 100 * terms.study.capacity_mw)
