@@ -9,6 +9,11 @@ POLICIES = {
     "ols": "least squares",
     "all_spot": "all in real time",
     "perfect_load": "the true load",
+    "adp": "advised",
+    "calendar": "fixed calendar",
+    "static": "fixed position",
+    "exact_dp": "exact optimum",
+    "perfect_foresight": "perfect foresight",
 }
 SETTLEMENTS = {"two_settlement": "as the ISOs settle", "no_sellback": "with no selling back"}
 

@@ -7,12 +7,59 @@ import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.hedging.outcomes import breaks_limit
+from tailwatt.hedging.replay import replay_verdict
 from tailwatt.report import html
-from tailwatt.report.charts import bars, chart, guide, line
+from tailwatt.report.charts import band, bars, chart, guide, line
 from tailwatt.report.view import MarketView
-from tailwatt.words import dollars
+from tailwatt.words import POLICIES, dollars
 
-_POLICIES = ["adp", "static", "all_spot"]
+_POLICIES = ["adp", "calendar", "static", "all_spot"]
+
+
+def _order(trade: pd.Series) -> str:
+    power = f"{'sell' if trade.trade_mw > 0 else 'buy back'} {abs(trade.trade_mw):.3g} MW of {trade.contract}"
+    if not abs(trade.gas_mmbtu_per_day) > 0:
+        return power
+    return (
+        f"{power} and {'buy' if trade.trade_mw > 0 else 'sell'} {abs(trade.gas_mmbtu_per_day):,.0f} MMBtu of gas a day"
+    )
+
+
+def _stress(view: MarketView, name: str) -> Iterator[Markup]:
+    if len(spells := view.rows("hedge_stress", "AND study = ? ORDER BY profit_usd", name)):
+        yield html.paragraph(
+            f"History's worst weeks under that position, with the largest unit ({spells['lost_mw'][0]:g} MW) out:"
+        )
+        columns = {
+            "week": ("Week from", ""),
+            "mean_usd_per_mwh": ("Mean price ($/MWh)", ",.0f"),
+            "peak_usd_per_mwh": ("Peak", ",.0f"),
+            "sold_mw": ("Sold (MW)", ",.1f"),
+            "profit_usd": ("Profit ($)", "z,.0f"),
+            "all_running_usd": ("With no outage ($)", "z,.0f"),
+            "unsold_usd": ("With nothing sold ($)", "z,.0f"),
+        }
+        yield html.table(spells.assign(week=spells["first_day"].dt.date), columns)
+
+
+def _replay(view: MarketView) -> Iterator[Markup]:
+    months = view.rows("hedge_replay", "ORDER BY study, month")
+    yield html.heading(4, "On real history", view.market.simulated)
+    if months.empty:
+        yield html.paragraph("There is too little history to tell how often the ranges and the limit really hold.")
+        return
+    yield html.paragraph(f"{replay_verdict(months)[1].rstrip('.')}.")
+    first = months.drop_duplicates("month").sort_values("month")
+    traces = band("90% of paths", first["month"], first["q05_usd_per_mwh"], first["q95_usd_per_mwh"])
+    traces.append(line("real", first["month"], first["mean_usd_per_mwh"], 6, "markers"))
+    reading = "Each year's paths are fitted on the years before."
+    figures = [view.chart("Real months among the simulated", reading, traces, "Month", "Mean price ($/MWh)")]
+    for name, own in months.groupby("study"):
+        traces = [line(POLICIES[each], own["month"], own[f"{each}_profit_usd"], i) for i, each in enumerate(_POLICIES)]
+        traces.append(guide("limit", own["month"], -own["limit_usd"]))
+        reading = "Spot prices are real. Futures prices are the model's."
+        figures.append(view.chart(f"Replayed profit: {name}", reading, traces, "Month", "Profit ($)"))
+    yield html.grid(figures)
 
 
 def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Markup]:
@@ -28,11 +75,7 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
         "(SELECT market, study, min(delivery_month) AS first FROM stage_outcomes GROUP BY ALL)", "AND study = ?", name
     )["first"][0]
     own, limit = summary.loc["adp"], summary["reachable_limit_usd"].iloc[0]
-    orders = [
-        f"{'sell' if t.trade_mw > 0 else 'buy back'} {abs(t.trade_mw):.3g} MW of {t.contract}"
-        for t in trades.itertuples()
-        if t.trade_mw
-    ]
+    orders = [_order(trade) for _, trade in trades.iterrows() if trade.trade_mw]
     yield html.heading(4, f"Study {name}, from {start:%B %Y}", simulated=True)
     yield html.paragraph(
         f"Now: {', '.join(orders) or 'trade nothing'}. On fresh paths the policy "
@@ -40,24 +83,46 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
         f"{dollars(summary['expected_profit_usd']['static'])} for the best fixed position and "
         f"{dollars(summary['expected_profit_usd']['all_spot'])} "
         f"at spot. Its worst month's CVaR is {dollars(own.worst_cvar_usd)}, and the limit is {dollars(own.limit_usd)}."
-        + f" That limit cannot be met from the positions held; the lowest that can is {dollars(limit)}."
-        * bool(limit > own.limit_usd)
     )
+    if limit > own.limit_usd:
+        yield html.paragraph(
+            f"That limit cannot be met from the positions held; the lowest that can is {dollars(limit)}."
+        )
+    if pd.notna(own.premium_lead_usd):
+        yield html.paragraph(
+            f"Of its lead over selling nothing, {dollars(own.premium_lead_usd)} is the premium that the study assumes, "
+            f"{dollars(own.timing_lead_usd)} the timing of sales, and {dollars(own.adaptation_lead_usd)} responding to prices."
+        )
+    yield from _stress(view, name)
     sales = [
-        bars("adp: trade now", trades["contract"], trades["trade_mw"]),
-        bars("static: trade now", trades["contract"], trades["static_mw"] - trades["held_mw"], 1),
+        bars("advised", trades["contract"], trades["trade_mw"]),
+        bars("fixed position", trades["contract"], trades["static_mw"] - trades["held_mw"], 1),
     ]
     profits = [
-        line(policy, summary["profit_quantiles_usd"][policy], np.arange(1, 100), style)
+        line(POLICIES[policy], summary["profit_quantiles_usd"][policy], np.arange(1, 100), style)
         for style, policy in enumerate(_POLICIES)
+        if policy in summary.index
     ]
     risks = [
-        line(policy, (of := results[results["policy"] == policy])["stage"], of["cvar_loss_usd"], style, "lines+markers")
+        line(
+            POLICIES[policy],
+            (of := results[results["policy"] == policy])["stage"],
+            of["cvar_loss_usd"],
+            style,
+            "lines+markers",
+        )
         for style, policy in enumerate(_POLICIES)
     ]
     risks.append(guide("limit", [1, results["stage"].max()], [limit] * 2))
     figures = [
-        chart("The hedge", "adp goes on trading in later months.", sales, "Future (contract)", "Sold (MW)", True),
+        chart(
+            "The hedge",
+            "The advised policy goes on trading in later months.",
+            sales,
+            "Future (contract)",
+            "Sold (MW)",
+            True,
+        ),
         chart(
             "Profit distribution",
             "Further right is better, and steeper is surer.",
@@ -77,7 +142,7 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
     ]
     if (met := frontier[~breaks_limit(frontier)])["limit_usd"].nunique() > 1:
         traces = [
-            line(policy, of["limit_usd"], of["expected_profit_usd"], style, "lines+markers")
+            line(POLICIES[policy], of["limit_usd"], of["expected_profit_usd"], style, "lines+markers")
             for style, (policy, of) in enumerate(met.groupby("policy"))
         ]
         reading = "What a tighter limit costs."
@@ -108,4 +173,5 @@ def hedging(view: MarketView) -> Iterator[Markup]:
         "standard_error_usd": ("Standard error ($)", ",.0f"),
         "worst_cvar_usd": ("Worst month's CVaR ($)", "z,.0f"),
     }
-    yield html.table(summary, columns)
+    yield html.table(summary.assign(policy=summary["policy"].map(POLICIES)), columns)
+    yield from _replay(view)
