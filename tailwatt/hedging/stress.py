@@ -47,7 +47,8 @@ def worst_spells(
     weeks = daily.sum().rolling(f"{SPELL_DAYS}D").sum()
     peaks = daily["price"].max().rolling(f"{SPELL_DAYS}D").max()
     weeks = weeks[weeks["hours"] >= 24 * SPELL_DAYS * 0.8]
-    rows, span = [], pd.Timedelta(days=SPELL_DAYS - 1)
+    rows: list[dict[str, object]] = []
+    span = pd.Timedelta(days=SPELL_DAYS - 1)
     while len(weeks) and len(rows) < SPELLS:
         # With nothing sold many weeks tie at no profit, and the dearest is the one to show.
         last = weeks.sort_values(["profit_usd", "price"], ascending=[True, False]).index[0]

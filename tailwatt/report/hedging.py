@@ -91,7 +91,8 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
     if pd.notna(own.premium_lead_usd):
         yield html.paragraph(
             f"Of its lead over selling nothing, {dollars(own.premium_lead_usd)} is the premium that the study assumes, "
-            f"{dollars(own.timing_lead_usd)} the timing of sales, and {dollars(own.adaptation_lead_usd)} responding to prices."
+            f"{dollars(own.timing_lead_usd)} the timing of sales, "
+            f"and {dollars(own.adaptation_lead_usd)} responding to prices."
         )
     yield from _stress(view, name)
     sales = [
