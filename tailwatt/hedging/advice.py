@@ -13,6 +13,9 @@ from tailwatt.hedging.worth import expected_gain
 from tailwatt.hedging.yardsticks import exact_dp, has_exact_dp
 
 _LEAST_LEAD_USD = 1.0
+# Inside the limit, waiting to sell costs nothing on average, so a learner may leave a year open for a trifling lead.
+# It must earn this much for each dollar that it adds to the standard deviation of the year's profit.
+_PRICE_OF_DEVIATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,9 @@ def train_advice(outcomes: Outcomes, limit: float, paths: int, seed: int) -> Adv
         yardsticks["exact_dp"] = exact_dp(outcomes, limit)
         # Here the learner is on trial, and a calendar would stand in for it merely by trading in finer steps.
         to_beat = static if static_limit == limit else yardsticks["all_spot"]
-    learned = expected_gain(outcomes, policy.trades(outcomes))
+    trades = policy.trades(outcomes)
+    deviations = [outcomes.profit(own).sum(axis=1).std() for own in (trades, to_beat)]
+    learned = expected_gain(outcomes, trades) - _PRICE_OF_DEVIATION * max(deviations[0] - deviations[1], 0)
     if not trace["meets_limit"].iloc[-1] or learned < expected_gain(outcomes, to_beat) + _LEAST_LEAD_USD:
         policy = replace(policy, fixed=terms.held[0] + calendar.cumsum(axis=0))
     return Advice(policy, yardsticks, limit, trace)
