@@ -14,7 +14,8 @@ from tailwatt.settings.hedging import HedgeStudy
 
 TAIL_SHARE = 0.05
 # A limit counts as met with this many standard errors to spare, so that it holds on fresh paths too.
-_SAFETY = 3.0
+# Twelve months can bind at once, both samples err, and storms skew the error.
+_SAFETY = 4.0
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,7 @@ HEDGE_TRACE = table(
     "hedge_trace",
     "One iteration of training, on the training and tuning paths.",
     [MARKET, _STUDY, count("iteration", "From 1")],
-    [_PROFIT[0], _WORST, flag("meets_limit", "With three standard errors to spare in every stage")],
+    [_PROFIT[0], _WORST, flag("meets_limit", "With four standard errors to spare in every stage")],
 )
 
 HEDGE_VALIDATION = table(
