@@ -33,14 +33,14 @@ def main():
     with computing():
         rows = replay(prices, gas, given.timezone, HedgingSettings().model_copy(update={"studies": {"gas": study}}))
     seconds, usage = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF)
-    years = pd.DatetimeIndex(rows["month"]).year
+    years = pd.DatetimeIndex(rows["delivery_month"]).year
     print(f"{years.nunique()} years in {seconds:.0f} s ({usage.ru_utime:.0f} s of CPU), {usage.ru_maxrss / 1e6:.2f} GB")
     rows = rows[years >= given.first_year]
     print(
         "Monthly profit, $M", (rows.filter(like="_profit_usd") / 1e6).agg(["mean", "std", "min"]).round(2).T, sep="\n"
     )
     print(f"{replay_verdict(rows)[1]}. The advice sold {rows['sold_mw'].mean():.0f} MW on average.")
-    shown = ["month", "mean_usd_per_mwh", "sold_mw", "adp_profit_usd"]
+    shown = ["delivery_month", "mean_usd_per_mwh", "sold_mw", "adp_profit_usd"]
     print(rows.loc[rows["broke_limit"], shown].round().to_string(index=False))
 
 

@@ -77,7 +77,7 @@ class _Replayer:
         for name, (outcomes, _) in simulate(model, local, studies, settings, real).items():
             study = outcomes.contracts.study
             whole = has_power & has_gas if study.heat_rate else has_power
-            rows = _played(outcomes, settings).assign(study=name, month=local[edges[: study.stages]].date)
+            rows = _played(outcomes, settings).assign(study=name, delivery_month=local[edges[: study.stages]].date)
             frames.append(rows[whole[: study.stages]])
         return frames
 
@@ -107,7 +107,7 @@ def replay(prices: pd.Series, gas: pd.Series | None, timezone: str, settings: He
 
 def replay_verdict(rows: pd.DataFrame) -> tuple[bool, str]:
     """Whether the misses in rows of `hedge_replay` are few enough to be chance, and how many there were."""
-    places = rows.drop_duplicates("month")["share_below"]
+    places = rows.drop_duplicates("delivery_month")["share_below"]
     months, wide, narrow = len(places), (~places.between(0.01, 0.99)).sum(), (~places.between(0.05, 0.95)).sum()
     breaks = rows.groupby("study")["broke_limit"].agg(["sum", "size"])
     found = (

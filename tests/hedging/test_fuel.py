@@ -83,7 +83,7 @@ def test_replay_scores_whole_real_months_and_ignores_todays_quotes(market):
     rows = replay(prices, gas, ZONE, only(stages=3, quotes_usd_per_mwh={"q1": 900}))
     local = clock(prices.index, ZONE)
     margins = 100 * (prices.to_numpy() - 7 * gas[local.normalize()] - 2)
-    assert list(rows["month"]) == [date(2022, 1, 1), date(2022, 2, 1)]
+    assert list(rows["delivery_month"]) == [date(2022, 1, 1), date(2022, 2, 1)]
     assert list(rows["all_spot_profit_usd"]) == pytest.approx([margins[m].sum() for m in ("2022-01", "2022-02")], 1e-4)
     assert rows["q95_usd_per_mwh"].max() < 200
     assert "too little history" in replay_verdict(rows)[1]
@@ -94,5 +94,5 @@ def test_replay_scores_whole_real_months_and_ignores_todays_quotes(market):
 @pytest.mark.parametrize(("outside", "broken", "passes"), [(2, 3, True), (15, 0, False), (0, 15, False)])
 def test_the_verdict_fails_on_more_misses_than_chance_explains(outside, broken, passes):
     months = np.arange(100)
-    rows = pd.DataFrame({"study": "a", "month": months, "share_below": np.where(months < outside, 1, 0.5)})
+    rows = pd.DataFrame({"study": "a", "delivery_month": months, "share_below": np.where(months < outside, 1, 0.5)})
     assert replay_verdict(rows.assign(broke_limit=months < broken))[0] == passes

@@ -201,7 +201,7 @@ HEDGE_STRESS = table(
 HEDGE_REPLAY = table(
     "hedge_replay",
     "One real month of a study fitted on the years before. Its futures prices and outages are simulated.",
-    [MARKET, _STUDY, day("month", "Its first day")],
+    [MARKET, _STUDY, day("delivery_month", "Its first day")],
     [
         number("mean_usd_per_mwh", "The real mean of its real-time prices"),
         number("share_below", "The share of simulated paths whose mean was lower"),
