@@ -43,20 +43,23 @@ def _stress(view: MarketView, name: str) -> Iterator[Markup]:
 
 
 def _replay(view: MarketView) -> Iterator[Markup]:
-    months = view.rows("hedge_replay", "ORDER BY study, month")
+    months = view.rows("hedge_replay", "ORDER BY study, delivery_month")
     yield html.heading(4, "On real history", view.market.simulated)
     if months.empty:
         yield html.paragraph("There is too little history to tell how often the ranges and the limit really hold.")
         return
     yield html.paragraph(f"{replay_verdict(months)[1].rstrip('.')}.")
-    first = months.drop_duplicates("month").sort_values("month")
-    traces = band("90% of paths", first["month"], first["q05_usd_per_mwh"], first["q95_usd_per_mwh"])
-    traces.append(line("real", first["month"], first["mean_usd_per_mwh"], 6, "markers"))
+    first = months.drop_duplicates("delivery_month").sort_values("delivery_month")
+    traces = band("90% of paths", first["delivery_month"], first["q05_usd_per_mwh"], first["q95_usd_per_mwh"])
+    traces.append(line("real", first["delivery_month"], first["mean_usd_per_mwh"], 6, "markers"))
     reading = "Each year's paths are fitted on the years before."
     figures = [view.chart("Real months among the simulated", reading, traces, "Month", "Mean price ($/MWh)")]
     for name, own in months.groupby("study"):
-        traces = [line(POLICIES[each], own["month"], own[f"{each}_profit_usd"], i) for i, each in enumerate(_POLICIES)]
-        traces.append(guide("limit", own["month"], -own["limit_usd"]))
+        traces = [
+            line(POLICIES[each], own["delivery_month"], own[f"{each}_profit_usd"], i)
+            for i, each in enumerate(_POLICIES)
+        ]
+        traces.append(guide("limit", own["delivery_month"], -own["limit_usd"]))
         reading = "Spot prices are real. Futures prices are the model's."
         figures.append(view.chart(f"Replayed profit: {name}", reading, traces, "Month", "Profit ($)"))
     yield html.grid(figures)
