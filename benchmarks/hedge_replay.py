@@ -40,6 +40,8 @@ def main():
         "Monthly profit, $M", (rows.filter(like="_profit_usd") / 1e6).agg(["mean", "std", "min"]).round(2).T, sep="\n"
     )
     print(f"{replay_verdict(rows)[1]}. The advice sold {rows['sold_mw'].mean():.0f} MW on average.")
+    yearly = (rows.filter(like="_profit_usd") / 1e6).groupby(years[years >= given.first_year])
+    print("Mean monthly profit by year, $M", yearly.mean().round(1).to_string(), sep="\n")
     shown = ["delivery_month", "mean_usd_per_mwh", "sold_mw", "adp_profit_usd"]
     print(rows.loc[rows["broke_limit"], shown].round().to_string(index=False))
 

@@ -44,8 +44,10 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
     slopes = np.stack([(outcomes.profit(move) - idle).T for move in moves], axis=1)
     premiums, fees = (dollars.mean(axis=0) for dollars in premiums_and_fees(outcomes))
     gains = (moves * premiums - np.abs(moves) * fees).sum(axis=(1, 2))
+    # Until delivery starts, a sale earns the same whenever it is made. The earliest leaves the price open least long.
+    delays = np.abs(moves).sum(axis=2).argmax(axis=1)
     # The last unknown is the excess over the limit.
-    objective = np.append(_RELUCTANCE - gains, _EXCESS_WEIGHT)
+    objective = np.append(_RELUCTANCE * (1 + 10 * delays) - gains, _EXCESS_WEIGHT)
     position_rows, position_bounds = _position_limits(terms, moves, stages)
     rows = [np.append(row, 0) for row in position_rows]
     cut_bounds: list[float] = []
