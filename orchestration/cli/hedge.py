@@ -106,7 +106,10 @@ def advise(
         columns["gas $/MMBtu"] = [f"{cost / heat_rate:.2f}" for cost in fuel]
         columns["buy MMBtu/day"] = [f"{24 * heat_rate * mw:+,.0f}" for mw in trades]
     show_table(list(columns), [row for row in zip(*columns.values(), strict=True) if row[0] in live])
-    if odd := [c for i, c in enumerate(contracts) if c in given and not low[i] <= quotes[i] <= high[i]]:
+    if policy.fixed is not None:
+        say("No learned policy beat a fixed calendar of sales, so these trades only catch up with it.", "yellow")
+        say("They do not depend on the quotes. To act on those, put them in the study, and train again.", "yellow")
+    elif odd := [c for i, c in enumerate(contracts) if c in given and not low[i] <= quotes[i] <= high[i]]:
         say(
             f"The policy seldom met such a quote for {', '.join(odd)}. Put "
             "today's quotes in the study, and train again.",

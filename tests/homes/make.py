@@ -51,6 +51,8 @@ def build(user):
     wide = pd.DataFrame(meters.kwh[:6].T, meters.hours, meters.meter_ids[:6])
     wide.melt(var_name="meter_id", value_name="kwh", ignore_index=False).to_csv(file := user.home.parent / "meters.csv")
     user("import", "--market", "simulated", file)
+    (file := user.home.parent / "gas.csv").write_text("date,gas_usd_per_mmbtu\n2023-11-01,3.25\n")
+    user("import", "--market", "simulated", file)
     user(
         "run",
         "--from",
@@ -72,6 +74,11 @@ def shrink(source, target):
     with duckdb.connect() as connection:
         connection.execute(f"ATTACH '{source}' AS old; ATTACH '{target}' AS new (BLOCK_SIZE 16384)")
         connection.execute("INSERT INTO old.fetched_days VALUES ('simulated', 'load_mw', '2023-06-20')")
+        # So short a history has no year to replay, and may have no storm.
+        connection.execute(
+            """INSERT INTO old.hedge_replay (market, study, delivery_month) VALUES ('simulated', 'base', '2023-10-01');
+            INSERT INTO old.price_storms (market, first_day) VALUES ('simulated', '2023-06-01')"""
+        )
         connection.execute("DELETE FROM old.partitions WHERE input_hash <> ''")
         for table in (
             table.name for table in TABLES if not table.query and not table.name.startswith((*whole, "partitions"))

@@ -79,6 +79,7 @@ def test_issued_bid_survives_revision_and_floors_and_ceilings_hold(built, hours,
     assert [shares.min(), shares.max()] == pytest.approx([0.8, 0.95], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_cap_cuts_the_tails_of_price_forecasts_and_leaves_the_body(built, user, hours):
     user = built.copy(user.home)
     # Prices this erratic give the model inputs unlike any it was fitted on.

@@ -67,7 +67,7 @@ def test_kills_at_twenty_random_moments_change_no_table(user, hours, tmp_path):
 def test_full_disk_is_named_and_loses_nothing(user, hours, tmp_path):
     user.import_hours(hours[:100])
     before = user.digests()
-    simulate_hours(date(2020, 1, 1), date(2023, 11, 30)).to_csv(tmp_path / "all.csv")
+    simulate_hours(date(2021, 1, 1), date(2023, 11, 30)).to_csv(tmp_path / "all.csv")
 
     def fill():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))

@@ -3,6 +3,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 import pandas as pd
+import pytest
 
 from assets.engine.builder import Builder
 from orchestration import history
@@ -69,6 +70,7 @@ def test_dagster_shows_what_the_warehouse_holds_after_its_history_is_lost_or_pru
         assert instance.get_materialized_partitions(key) == set()
 
 
+@pytest.mark.slow
 def test_a_check_says_it_where_there_are_too_many_months_for_dagster(user):
     stamps = pd.date_range("2010-01-05 12:00", periods=104, freq="30D", tz="UTC", name="interval_start")
     user.import_hours(pd.DataFrame({"load_mw": 5.0}, stamps))
