@@ -64,7 +64,7 @@ def _within_bound(results: pd.DataFrame, scope: Scope) -> Verdict:
     over = (claimed["any_violation"] > claimed["violation_bound"]).sum()
     return (
         not over,
-        f"The risk bound applies to {len(claimed)} of {len(bounded)} scenario dispatches, and {over} exceed it",
+        f"The risk bound applies to {len(claimed)} of {len(bounded)} dispatches that have one, and {over} exceed it",
     )
 
 
@@ -77,6 +77,7 @@ def _costs(results: pd.DataFrame) -> dict[str, float]:
     group="dispatch",
     per_market=False,
     slow=True,
+    revision=2,
     settings=("dispatch",),
     outside=_named_inputs,
     headline=_costs,
@@ -93,7 +94,8 @@ def dispatch(context: Context) -> tuple[pd.DataFrame, ...]:
             raise
         except TailwattError as error:
             found, problem = [], str(error)
-        found.append(("dispatch_studies", pd.DataFrame([{"simulated": not settings.history, "problem": problem}])))
+        outcome = {"simulated": not settings.history, "problem": problem, "notes": " ".join(notes) or None}
+        found.append(("dispatch_studies", pd.DataFrame([outcome])))
         for table, rows in found:
             if len(rows):
                 parts[table].append(rows.assign(study=name))

@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 import scipy
-from scipy.special import betaincinv, gammaln, logsumexp
+from scipy.special import betainccinv, gammaln, logsumexp
 
 
 def _log_choose(total: int, chosen: np.ndarray | int) -> np.ndarray:
@@ -61,6 +61,6 @@ def scenarios_needed(epsilon: float, removed: int, dimension: int, beta: float) 
     return bisect_left(range(most), True, lo=removed + dimension, key=enough)
 
 
-def clopper_pearson(violations: int, trials: int) -> float:
-    """The exact one-sided 95% upper bound on a probability."""
-    return 1.0 if violations == trials else float(betaincinv(violations + 1, trials - violations, 0.95))
+def clopper_pearson(violations: int, trials: int, beta: float = 0.05) -> float:
+    """The exact one-sided upper bound on a probability, with confidence 1 − `beta`."""
+    return 1.0 if violations == trials else float(betainccinv(violations + 1, trials - violations, beta))

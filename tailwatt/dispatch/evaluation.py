@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailwatt.dispatch.bounds import clopper_pearson, violation_bound
-from tailwatt.dispatch.models import Model
+from tailwatt.dispatch.models import Balancing, Model
 from tailwatt.dispatch.responses import Responses, Scenarios
 from tailwatt.dispatch.solving import TOLERANCE_MW, Dispatch, Grid
 from tailwatt.settings.dispatch import DispatchStudy
@@ -11,11 +11,10 @@ from tailwatt.settings.dispatch import DispatchStudy
 
 def violations(grid: Grid, model: Model, dispatch: Dispatch, ratios: np.ndarray) -> dict[str, np.ndarray]:
     """For each kind, the scenarios that show it."""
-    (generators, providers, loads), (least, most) = grid.by_island(), grid.network.line_mw.T
+    least, most = grid.network.line_mw.T
     delivered = ratios * dispatch.accepted_mw
-    found = {
-        "balance": (generators @ dispatch.generation_mw + delivered @ providers.T < loads - TOLERANCE_MW).any(axis=1)
-    }
+    surplus_mw = grid.surplus_mw(dispatch.generation_mw, dispatch.accepted_mw, ratios)
+    found = {"balance": (surplus_mw < -TOLERANCE_MW).any(axis=1)}
     flows, effects = grid.generated_flows(dispatch.generation_mw), grid.response_flows(dispatch.accepted_mw)
     found["flow"] = np.zeros(len(ratios), bool)
     if len(ratios):
@@ -32,10 +31,15 @@ def evaluate(
 ) -> dict[str, object]:
     """The columns that `dispatch_results` and `dispatch_experiments` share."""
     fresh, accepted = responses.fresh, dispatch.accepted_mw
-    realized = (fresh * grid.offers.price + study.balancing_usd_per_mwh * np.abs(fresh - responses.mean)) @ accepted
+    payments = fresh * grid.offers.price @ accepted
+    balancing = Balancing(fresh, study.balancing_usd_per_mwh, study.surplus_usd_per_mwh)
+    realized = payments + balancing.usd(grid.surplus_mw(dispatch.generation_mw, accepted, fresh))
+    # The paper's (18) charges each provider's departure from its mean, whatever the dispatch counted on.
+    by_paper = payments + study.balancing_usd_per_mwh * np.abs(fresh - responses.mean) @ accepted
     row: dict[str, object] = {
-        "dispatch_cost_usd": dispatch.generation_usd + dispatch.response_usd,
+        "dispatch_cost_usd": dispatch.generation_usd + dispatch.response_usd + dispatch.balancing_usd,
         "realized_cost_usd": dispatch.generation_usd + realized.mean(),
+        "paper_realized_cost_usd": dispatch.generation_usd + by_paper.mean(),
         "realized_standard_error_usd": realized.std() / np.sqrt(len(fresh)),
         "generation_mw": dispatch.generation_mw.sum(),
         "demand_response_mw": accepted.sum(),
@@ -49,9 +53,13 @@ def evaluate(
         }
     if model.removed is not None:
         dimension = len(dispatch.generation_mw) + len(accepted) + 1
+        bound = violation_bound(len(responses.scenarios), len(model.removed), dimension, study.beta)
+        breaks_removed = bool(violations(grid, model, dispatch, model.removed)["any"].all())
         row |= {
             "removed": len(model.removed),
-            "violation_bound": violation_bound(len(responses.scenarios), len(model.removed), dimension, study.beta),
-            "bound_applies": responses.faithful and bool(violations(grid, model, dispatch, model.removed)["any"].all()),
+            "violation_bound": bound,
+            "bound_applies": responses.faithful and breaks_removed and bound < 1,
         }
+    if model.certified_bound is not None:
+        row |= {"violation_bound": model.certified_bound, "bound_applies": responses.faithful}
     return row

@@ -1,4 +1,4 @@
-"""The four models. They differ only in the response ratios that each kind of constraint must hold for."""
+"""The paper's models. They differ only in the response ratios that each kind of constraint must hold for."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,19 @@ import numpy as np
 from scipy.special import ndtri
 
 from tailwatt.dispatch.responses import Box, Offers, Responses, Scenarios, Uncertainty
+
+
+@dataclass(frozen=True)
+class Balancing:
+    """What an imbalance costs, and the (scenarios, providers) ratios over which a model averages it."""
+
+    ratios: np.ndarray
+    shortfall_usd_per_mwh: float
+    surplus_usd_per_mwh: float
+
+    def usd(self, surplus_mw: np.ndarray) -> np.ndarray:
+        """For each scenario, from (scenarios, islands) of supply less load."""
+        return np.maximum(-self.shortfall_usd_per_mwh * surplus_mw, self.surplus_usd_per_mwh * surplus_mw).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -19,6 +32,10 @@ class Model:
     """Whether its cost is a worst case, which a scenario can then violate."""
     removed: np.ndarray | None = None
     """For a scenario model, the ratios that it left out."""
+    balancing: Balancing | None = None
+    """For a model whose cost includes the expected imbalance."""
+    certified_bound: float | None = None
+    """For a certified model, the bound on its dispatch's risk."""
 
 
 def _certain(ratios: np.ndarray) -> Box:

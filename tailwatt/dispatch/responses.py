@@ -1,5 +1,6 @@
 """Providers' offers, and what they may deliver."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,12 @@ from tailwatt.errors import TailwattError
 from tailwatt.settings.dispatch import DispatchStudy, Provider
 
 _FEWEST_EVENTS, _FITTED_SHARE = 20, 0.7
+
+
+def events_for(scenarios: int) -> int:
+    """The shortest history that gives so many scenarios to dispatch on."""
+    events = range(2 * scenarios + _FEWEST_EVENTS)
+    return bisect_left(events, scenarios, lo=_FEWEST_EVENTS, key=lambda count: round(_FITTED_SHARE * count))
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,7 @@ class Responses:
     fresh: np.ndarray
     faithful: bool = True
     """Whether `scenarios` and `fresh` come from the same distribution."""
+    from_history: bool = False
 
     @classmethod
     def drawn(cls, study: DispatchStudy) -> "Responses":
@@ -102,4 +110,5 @@ class Responses:
         if study.independent:
             older = np.random.default_rng(study.seed).permuted(older, axis=0)
         support = Box(np.minimum(older.min(axis=0), 0), np.full(older.shape[1], np.inf))
-        return cls(older.mean(axis=0), older.std(axis=0, ddof=1), support, older, newer, not study.independent)
+        mean, deviation = older.mean(axis=0), older.std(axis=0, ddof=1)
+        return cls(mean, deviation, support, older, newer, faithful=not study.independent, from_history=True)

@@ -14,6 +14,7 @@ from tailwatt.errors import TailwattError
 TOLERANCE_MW = 1e-5
 _LINES_AT_ONCE = 100
 _NUDGE_MW = 0.01
+_BINDING_USD_PER_MWH = 1e-4
 
 
 class Infeasible(TailwattError):
@@ -31,6 +32,8 @@ class Dispatch:
     congestion_price: np.ndarray
     """By bus. Their sum is the cost of one more MW of load there."""
     line_price: np.ndarray
+    balancing_usd: float = 0.0
+    """Expected, in a model that counts it."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,11 @@ class Grid:
             np.bincount(islands, self.network.load_mw),
         )
 
+    def surplus_mw(self, generation_mw: np.ndarray, accepted_mw: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+        """(scenarios, islands): supply less load."""
+        generators, providers, loads = self.by_island()
+        return generators @ generation_mw + (ratios * accepted_mw) @ providers.T - loads
+
 
 @dataclass
 class _Cuts:
@@ -79,6 +87,15 @@ class _Cuts:
         served = grid.by_island()[1]
         lowest = model.balance.worst(-1.0 * served * accepted_mw) * served
         self.balances.update((island, *ratios) for island, ratios in enumerate(lowest))
+
+    def add_binding(self, grid: Grid, model: Model, near: Dispatch) -> None:
+        """What binds in a dispatch like the one sought, with this model's ratios."""
+        self.add_worst(grid, model, near.accepted_mw)
+        lines = np.flatnonzero(near.line_price > _BINDING_USD_PER_MWH)
+        effects = grid.response_flows(near.accepted_mw)[lines]
+        for direction, limit in zip((-1, 1), grid.network.line_mw[lines].T, strict=True):
+            cuts = np.column_stack([lines, np.full(len(lines), direction), model.lines.worst(direction * effects)])
+            self.lines.update(map(tuple, cuts[np.isfinite(limit)]))
 
     def add_surpluses(self, grid: Grid, generation_mw: np.ndarray) -> None:
         generators, _, loads = grid.by_island()
@@ -158,6 +175,16 @@ def _solve_cuts(
         if rows.any()
     ]
     constraints += [constraint for _, constraint in balanced]
+    uncovered = {}
+    if balancing := model.balancing:
+        for island in np.unique(islands[~exact]):
+            # A variable for the load that generation leaves keeps the generators out of every scenario's row.
+            left = cp.Variable()
+            uncovered[island] = loads[island] - generators[island] @ mw[:units] - left == 0
+            short = left - (balancing.ratios * providers[island]) @ mw[units:]
+            charges = cp.maximum(balancing.shortfall_usd_per_mwh * short, -balancing.surplus_usd_per_mwh * short)
+            objective += cp.sum(charges) / len(balancing.ratios)
+        constraints += uncovered.values()
     if capped := sorted(cuts.surpluses):
         constraints.append(no_surplus := generators[capped] @ mw[:units] <= loads[capped])
 
@@ -201,6 +228,8 @@ def _solve_cuts(
     energy, congestion, line_price = np.zeros(len(loads)), np.zeros(len(network.buses)), np.zeros(len(network.line_mw))
     for rows, constraint in balanced:
         np.add.at(energy, islands[rows], constraint.dual_value)
+    for island, constraint in uncovered.items():
+        energy[island] += constraint.dual_value
     if capped:
         energy[capped] -= no_surplus.dual_value
     if len(lines):
@@ -211,9 +240,9 @@ def _solve_cuts(
     generation, accepted = np.split(np.asarray(mw.value).clip(least, most), [units])
     accepted, weights = np.where(accepted < TOLERANCE_MW / 10, 0, accepted), offers.price * accepted
     response_usd = float(model.cost.worst(weights[None])[0] @ weights)
-    return Dispatch(
-        generation, accepted, costs.total(generation), response_usd, energy[network.islands], congestion, line_price
-    )
+    balancing_usd = balancing.usd(grid.surplus_mw(generation, accepted, balancing.ratios)).mean() if balancing else 0.0
+    prices = (energy[network.islands], congestion, line_price)
+    return Dispatch(generation, accepted, costs.total(generation), response_usd, *prices, balancing_usd)
 
 
 def _priced_at_the_ends(grid: Grid, model: Model, cuts: _Cuts, dispatch: Dispatch) -> Dispatch:
@@ -232,11 +261,16 @@ def _priced_at_the_ends(grid: Grid, model: Model, cuts: _Cuts, dispatch: Dispatc
     return dispatch
 
 
-def solve(grid: Grid, model: Model) -> Dispatch:
-    """The same optimum as with every constraint: the loop ends only when the solution breaks none."""
+def solve(grid: Grid, model: Model, near: Dispatch | None = None) -> Dispatch:
+    """The same optimum as with every constraint: the loop ends only when the solution breaks none.
+
+    A dispatch that is `near` the answer only shortens the loop.
+    """
     _check_supply(grid, model)
     cuts = _Cuts()
     cuts.add_worst(grid, model, grid.offers.capacity_mw)
+    if near:
+        cuts.add_binding(grid, model, near)
     while True:
         dispatch, known = _solve_cuts(grid, model, cuts), len(cuts)
         if dispatch.accepted_mw.any():

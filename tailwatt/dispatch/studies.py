@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.dispatch.cases import Case
+from tailwatt.dispatch.certifying import certify
 from tailwatt.dispatch.evaluation import evaluate
 from tailwatt.dispatch.models import build_model
 from tailwatt.dispatch.network import Network
@@ -17,6 +18,7 @@ from tailwatt.settings.dispatch import DispatchStudy
 
 # The paper's estimate from a commercial customer in ERCOT.
 _HIGH_UNCERTAINTY = {"mean": 1.0, "deviation": 0.67, "lowest": 0.2, "highest": 1.8}
+_CERTIFIED = "certified_"
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,11 @@ class Study:
 
     def run(self, name: str) -> tuple[Dispatch, dict[str, object]]:
         grid = self.grid
-        model = build_model(name, self.responses, grid.offers, self.settings.adequacy)
-        dispatch = solve(grid, model)
+        if name.startswith(_CERTIFIED):
+            model, dispatch = certify(grid, self.responses, float(name.removeprefix(_CERTIFIED)) / 100, self.settings)
+        else:
+            model = build_model(name, self.responses, grid.offers, self.settings.adequacy)
+            dispatch = solve(grid, model)
         return dispatch, evaluate(grid, model, dispatch, self.responses, self.settings) | {"model": name}
 
     def _with_providers(self, **changes: float) -> "Study":
@@ -68,6 +73,7 @@ class Study:
                 yield from (
                     (price, name, study._with_providers(price_usd_per_mwh=price))
                     for name in dict.fromkeys(settings.models)
+                    if not name.startswith(_CERTIFIED)
                 )
 
     def experiments(self, notes: list[str]) -> pd.DataFrame:

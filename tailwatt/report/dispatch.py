@@ -2,25 +2,56 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from tailwatt.report import html
-from tailwatt.report.charts import chart, line
+from tailwatt.report.charts import Trace, chart, line
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables import dispatch as tables
 
 _PRICED_MODELS = 3
+_LABEL_SIZE = (0.3, 0.08)
+"""As shares of the chart's width and height."""
+
+
+def _words(model: str) -> str:
+    kind, *details = model.split("_")
+    if kind == "certified":
+        return f"Certified to {details[0]}% risk"
+    if kind == "scenario":
+        rule, percent = details
+        return f"Scenarios less the {'lowest' if rule == 'min' else 'furthest'} {percent}%"
+    return kind.capitalize()
+
+
+def _labelled_points(results: pd.DataFrame) -> list[Trace]:
+    """Models too close to tell apart share a label, and labels lean towards the middle of the chart."""
+    places = results[["any_violation", "realized_cost_usd"]].astype(float)
+    places = ((places - places.min()) / (places.max() - places.min()).clip(lower=0.01)).to_numpy()
+    first_near = (np.abs(places[:, None] - places) < _LABEL_SIZE).all(axis=2).argmax(axis=1)
+    for index, first in enumerate(first_near):
+        first_near[index] = first_near[first]
+    points = []
+    for index, row in enumerate(results.itertuples()):
+        point = line(_words(row.model), [100 * row.any_violation], [row.realized_cost_usd], index, "markers+text")
+        label = "<br>".join(escape(_words(model)) for model in results["model"][first_near == index])
+        across, up = places[index]
+        position = f"{'bottom' if up > 0.5 else 'top'} {'left' if across > 0.5 else 'right'}"
+        points.append(point | {"text": [label], "textposition": position, "cliponaxis": False})
+    return points
 
 
 def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool) -> Iterator[Markup]:
-    points = [
-        line(row.model, [100 * row.any_violation], [row.realized_cost_usd], style, "markers")
-        for style, row in enumerate(results.itertuples())
-    ]
+    points = _labelled_points(results)
     removal = session.read(tables.DISPATCH_EXPERIMENTS, {"study": name, "experiment": "removal"}).sort_values("value")
     if len(centred := removal[removal["model"].str.contains("center")]):
-        points.append(line("removing 0% to 90%", 100 * centred["any_violation"], centred["realized_cost_usd"], 6))
+        points.append(
+            line(
+                "Scenarios less the furthest 0% to 90%", 100 * centred["any_violation"], centred["realized_cost_usd"], 6
+            )
+        )
     reading = "On fresh scenarios. Lower and further left is better."
     yield chart(
         "Cost against risk", reading, points, "Scenarios with a violation (%)", "Realized cost ($/h)", simulated
@@ -28,7 +59,11 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
     prices = session.read(tables.DISPATCH_PRICES, {"study": name})
     traces = [
         line(
-            model, (own := prices[prices["model"] == model])["bus"], own["price_usd_per_mwh"].round(3), style, "markers"
+            _words(model),
+            (own := prices[prices["model"] == model])["bus"],
+            own["price_usd_per_mwh"].round(3),
+            style,
+            "markers",
         )
         for style, model in enumerate(results["model"][:_PRICED_MODELS])
     ]
@@ -43,6 +78,24 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
     )
 
 
+def _table(results: pd.DataFrame) -> Markup:
+    applies = results["bound_applies"].eq(True).fillna(False) & (results["violation_bound"] < 1)
+    bounds = [f"{bound:.1%}" if ok else "none" for bound, ok in zip(results["violation_bound"], applies, strict=True)]
+    shown = results.assign(model=results["model"].map(_words), bound=bounds)
+    columns = {
+        "model": ("Model", ""),
+        "dispatch_cost_usd": ("Planned cost ($/h)", ",.0f"),
+        "realized_cost_usd": ("Realized ($/h)", ",.0f"),
+        "demand_response_mw": ("Response accepted (MW)", ",.2f"),
+        "balance_violation": ("Load not covered", ".1%"),
+        "flow_violation": ("Line overloaded", ".1%"),
+        "any_violation_upper": ("Any violation, at most (95%)", ".2%"),
+    }
+    if applies.any():
+        columns["bound"] = ("Guaranteed bound", "s")
+    return html.table(shown, columns)
+
+
 def dispatch(session: Session) -> Iterator[Markup]:
     if (studies := session.read(tables.DISPATCH_STUDIES, {})).empty:
         yield html.missing("dispatch", "tailwatt run --select dispatch")
@@ -52,18 +105,6 @@ def dispatch(session: Session) -> Iterator[Markup]:
             yield html.paragraph(study.problem)
             continue
         yield html.grid(_charts(session, study.study, results, study.simulated))
-        shown = results.assign(bound=results["violation_bound"].where(results["bound_applies"].eq(True)))
-        columns = {
-            "model": ("Model", ""),
-            "dispatch_cost_usd": ("Planned cost ($/h)", ",.0f"),
-            "realized_cost_usd": ("Realized ($/h)", ",.0f"),
-        }
-        columns |= {
-            "demand_response_mw": ("Response accepted (MW)", ",.2f"),
-            "balance_violation": ("Load not covered", ".1%"),
-        }
-        columns |= {
-            "flow_violation": ("Line overloaded", ".1%"),
-            "any_violation_upper": ("Any violation, at most (95%)", ".2%"),
-        }
-        yield html.table(shown, columns | {"bound": ("Theorem's bound, where it applies", ".1%")})
+        yield _table(results)
+        if pd.notna(study.notes):
+            yield html.paragraph(study.notes, "quiet")

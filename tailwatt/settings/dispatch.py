@@ -7,7 +7,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 
 from tailwatt.settings.section import Section, over_built_in
 
-ModelName = Annotated[str, Field(pattern=r"^(deterministic|stochastic|robust|scenario_(min|center)_\d\d?(\.\d+)?)$")]
+_SCENARIO = r"scenario_(min|center)_\d\d?(\.\d+)?"
+_CERTIFIED = r"certified_([1-9]\d?(\.\d+)?|0\.0{0,3}[1-9]\d*)"
+ModelName = Annotated[str, Field(pattern=rf"^(deterministic|stochastic|robust|{_SCENARIO}|{_CERTIFIED})$")]
 Experiment = Literal["offer_price", "location", "removal", "wrong_distribution", "high_uncertainty"]
 
 
@@ -81,10 +83,13 @@ class DispatchStudy(Section):
             "scenario_min_20",
             "scenario_center_20",
             "scenario_center_50",
+            "certified_10",
         ),
         min_length=1,
     )
-    """A scenario model's name gives its rule and the percentage that it removes."""
+    """A scenario model's name gives its rule and the percentage that it removes. `certified_10` is violated at most
+    10% of the time.
+    """
     scenarios: int = Field(default=1000, ge=1, le=1_000_000)
     """How many are drawn to dispatch on."""
     fresh_scenarios: int = Field(default=10_000, ge=100, le=1_000_000)
@@ -94,7 +99,9 @@ class DispatchStudy(Section):
     beta: float = Field(default=1e-5, gt=0, lt=1)
     """The bound on risk may be wrong with this probability."""
     balancing_usd_per_mwh: NonNegativeFloat = 150.0
-    """The cost of making up a deviation in real time."""
+    """The cost of making up a shortfall in real time."""
+    surplus_usd_per_mwh: NonNegativeFloat = 0.0
+    """A charge on supply beyond the load. At 0 a surplus is paid for, and earns nothing."""
     experiments: tuple[Experiment, ...] = ()
     """Any of `offer_price`, `location`, `removal`, `wrong_distribution` and `high_uncertainty`."""
     offer_prices: tuple[NonNegativeFloat, ...] = Field(default=tuple(range(25, 201, 25)), min_length=1)

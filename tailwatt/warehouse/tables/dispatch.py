@@ -3,7 +3,11 @@
 from tailwatt.warehouse.schema import Column, count, flag, number, table, text
 
 _STUDY = text("study", "The study's name in the settings")
-_MODEL = text("model", "`deterministic`, `stochastic`, `robust`, or `scenario_` with a rule and the percentage removed")
+_MODEL = text(
+    "model",
+    "`deterministic`, `stochastic`, `robust`, `scenario_` with a rule and the percentage removed, "
+    "or `certified_` with the most risk in percent",
+)
 _KINDS = {
     "balance": "supply falls short of load",
     "flow": "a line is overloaded",
@@ -12,7 +16,7 @@ _KINDS = {
 }
 _OUTCOME = [
     number("dispatch_cost_usd", "The model's own objective"),
-    number("realized_cost_usd", "Mean cost on fresh scenarios, with balancing"),
+    number("realized_cost_usd", "Mean cost on fresh scenarios, with the imbalance between supply and load"),
     number("realized_standard_error_usd", "Of that mean"),
     number("generation_mw", "Generation scheduled"),
     number("demand_response_mw", "Demand response accepted"),
@@ -26,18 +30,23 @@ _OUTCOME = [
         )
     ),
     count("removed", "Scenarios removed"),
-    number("violation_bound", "Campi and Garatti's bound on any violation"),
-    flag("bound_applies", "Whether the theorem's condition holds: the dispatch violates every removed scenario"),
+    number("violation_bound", "On any violation: a certified model's bound, or Campi and Garatti's"),
+    flag("bound_applies", "Whether the bound is below 1 and its conditions hold"),
 ]
+_PAPER_COST = number("paper_realized_cost_usd", "The realized cost as the paper counts it, from the mean response")
 
 DISPATCH_STUDIES = table(
     "dispatch_studies",
     "One study, and whether it could be solved.",
     [_STUDY],
-    [flag("simulated", "True unless its response ratios are a history"), text("problem", "Why it has no results")],
+    [
+        flag("simulated", "True unless its response ratios are a history"),
+        text("problem", "Why it has no results"),
+        text("notes", "What it left out, and why"),
+    ],
 )
 
-DISPATCH_RESULTS = table("dispatch_results", "One model's dispatch.", [_STUDY, _MODEL], _OUTCOME)
+DISPATCH_RESULTS = table("dispatch_results", "One model's dispatch.", [_STUDY, _MODEL], [*_OUTCOME, _PAPER_COST])
 
 DISPATCH_PRICES = table(
     "dispatch_prices",
@@ -89,5 +98,6 @@ DISPATCH_EXPERIMENTS = table(
     [
         *_OUTCOME,
         Column("accepted_shares", "MAP(VARCHAR, DOUBLE)", "The share of each provider's offer that is accepted"),
+        _PAPER_COST,
     ],
 )
