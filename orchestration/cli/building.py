@@ -69,7 +69,7 @@ def _run_studies(home: Home, steps: list[Step]) -> None:
     _build(home, "run", STUDIES.name, wanted)
     show_results(builder_for(home), STUDIES.name, wanted)
     with home.warehouse.reading() as session:
-        failed = session.read(DISPATCH_STUDIES, {}).dropna()
+        failed = session.read(DISPATCH_STUDIES, {}).dropna(subset="problem")
     if len(failed):
         raise TailwattError("\n".join(f"Study {row.study}: {row.problem}" for row in failed.itertuples()))
 
