@@ -14,7 +14,7 @@ def violations(grid: Grid, model: Model, dispatch: Dispatch, ratios: np.ndarray)
     least, most = grid.network.line_mw.T
     delivered = ratios * dispatch.accepted_mw
     surplus_mw = grid.surplus_mw(dispatch.generation_mw, dispatch.accepted_mw, ratios)
-    found = {"balance": (surplus_mw < -TOLERANCE_MW).any(axis=1)}
+    found = {"balance": np.asarray((surplus_mw < -TOLERANCE_MW).any(axis=1))}
     flows, effects = grid.generated_flows(dispatch.generation_mw), grid.response_flows(dispatch.accepted_mw)
     found["flow"] = np.zeros(len(ratios), bool)
     if len(ratios):
