@@ -78,6 +78,7 @@ def test_one_spike_is_named_and_hardly_moves_the_forecast(with_book, hours):
     assert after == pytest.approx(before, rel=0.01)
 
 
+@pytest.mark.slow
 def test_one_tick_bids_for_a_zone_and_its_books_and_falls_back_on_sound_load(user, monkeypatch, webhook):
     monkeypatch.setenv("PJM_API_KEY", PjmServer.key)
     day = today(ZONE)

@@ -64,6 +64,7 @@ def test_kills_at_twenty_random_moments_change_no_table(user, hours, tmp_path):
             assert victim.digests() == calm.digests()
 
 
+@pytest.mark.slow
 def test_full_disk_is_named_and_loses_nothing(user, hours, tmp_path):
     user.import_hours(hours[:100])
     before = user.digests()
@@ -80,7 +81,8 @@ def test_full_disk_is_named_and_loses_nothing(user, hours, tmp_path):
     assert user.digests() == before
 
 
-@pytest.mark.parametrize("zone", ["Asia/Kolkata", pytest.param("America/Los_Angeles", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", "America/Los_Angeles"])
 def test_hosts_time_zone_changes_no_table(built, user, hours, tmp_path, monkeypatch, zone):
     with monkeypatch.context() as patch:
         patch.setenv("TZ", zone)

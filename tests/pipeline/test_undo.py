@@ -48,6 +48,7 @@ def test_import_and_undo_leave_every_table_as_it_was(built, hours, tmp_path):
     assert "no import 9" in user.refused("undo", *MINE, 9)
 
 
+@pytest.mark.slow
 def test_import_or_undo_killed_midway_changes_no_table(user, hours, tmp_path):
     user.import_hours(hours[:100])
     before = user.digests()
