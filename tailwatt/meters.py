@@ -31,3 +31,8 @@ def clean_meter_id(written: str) -> str:
         visible = (letter for letter in written if unicodedata.category(letter) != "Cf")
         written = unicodedata.normalize("NFC", "".join(visible))
     return re.sub(r"^([0-9]+)\.0+$", r"\1", " ".join(written.split()))
+
+
+def overlap_kwh(kwh: np.ndarray, export_kwh: np.ndarray) -> np.ndarray:
+    """The lesser of each hour's import and export. Zero where only the net is known."""
+    return np.fmax(np.minimum(export_kwh, kwh + export_kwh), 0)

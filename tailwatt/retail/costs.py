@@ -1,79 +1,75 @@
-"""Each meter's cost to serve at day-ahead prices, over the same hours for all."""
-
-from collections.abc import Iterator
-from dataclasses import replace
+"""Each meter's cost to serve, over the same hours for all. Imports are costed and exports credited apart."""
 
 import numpy as np
 import pandas as pd
 
 from tailwatt.days import clock
-from tailwatt.meters import MeterHours
+from tailwatt.retail.flows import Flows
 
 _DEAD_KWH, _DEAD_SHARE = 0.01, 0.9
-# About a month of a year's study: enough for a meter's ratio to the population at each time of day.
-_LEAST_COVERAGE = 0.1
 
 
-def _blocks(kwh: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """A few meters at a time: their readings with zero for a gap, and where they have readings."""
-    for start in range(0, len(kwh), 500):
-        seen = ~np.isnan(block := kwh[start : start + 500])
-        yield np.where(seen, block, 0).astype(float), seen
+def typical_use(flows: Flows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each hour, the meters' mean import and mean export, and the number that report."""
+    imports, exports, count = sum(np.array([part.sum(axis=0, dtype=float) for part in b]) for b in flows.blocks())
+    reporting = np.where(count > 0, count, np.nan)
+    return imports / reporting, exports / reporting, count
 
 
-def typical_use(kwh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each hour, the mean size of the readings, which stays positive under solar export, and their number."""
-    total, count = np.sum([(np.abs(block).sum(axis=0), seen.sum(axis=0)) for block, seen in _blocks(kwh)], axis=0)
-    return total / np.where(count > 0, count, np.nan), count
+def _sums(kwh: np.ndarray, seen: np.ndarray, by_hour: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(meters, weights): sums over the hours, with gaps estimated. `by_hour` is (hours, 24), the population's use."""
+    kwh = kwh.astype(float)
+    sums = kwh @ weights
+    if (gappy := ~seen.all(axis=1)).any():
+        own, reference = kwh[gappy] @ (by_hour > 0), seen[gappy] @ by_hour
+        overall = own.sum(axis=1, keepdims=True) / np.maximum(reference.sum(axis=1, keepdims=True), 1e-12)
+        ratio = np.where(reference > 0, own / np.maximum(reference, 1e-12), overall)
+        sums[gappy] += np.where(seen[gappy], 0, ratio @ by_hour.T) @ weights
+    return sums
 
 
-def cost_to_serve(meters: MeterHours, population: pd.DataFrame, timezone: str, min_coverage: float) -> pd.DataFrame:
-    """Rows of `cost_to_serve`. `population` holds the rows of `meter_population` for the meters' hours.
+def cost_to_serve(
+    flows: Flows, population: pd.DataFrame, timezone: str, min_coverage: float, later: bool = False
+) -> pd.DataFrame:
+    """Rows of `cost_to_serve`, before the later months or in them. `population` has a row for each of the hours.
 
     A gap is estimated from the population's use in that hour and the meter's usual ratio to it at that time of day.
     Otherwise a meter that reported only in a dear season would look dear.
     """
-    typical = np.nan_to_num(population["typical_kwh"].to_numpy())
-    counted = (population["period"] != "later").to_numpy() & population.notna().all(axis=1).to_numpy()
-    price = np.where(counted, population["da_usd_per_mwh"], 0) / 1000
-    by_hour = np.eye(24)[clock(meters.hours, timezone).hour] * typical[:, None]
-    in_hour, frames = by_hour > 0, []
-    for block, seen in _blocks(meters.kwh):
-        own, reference, readings = block @ in_hour, seen @ by_hour, np.maximum(seen.sum(axis=1), 1)
-        overall = own.sum(axis=1, keepdims=True) / np.maximum(reference.sum(axis=1, keepdims=True), 1e-12)
-        ratio = np.where(reference > 0, own / np.maximum(reference, 1e-12), overall)
-        filled = np.where(seen, block, ratio @ by_hour.T)
-        energy, coverage = filled @ counted, seen.sum(axis=1) / counted.sum()
-        idle = ((block == 0) & seen).sum(axis=1) / readings
+    priced = population[["typical_kwh", "da_usd_per_mwh"]].notna().all(axis=1)
+    counted = (((population["period"] == "later") == later) & priced).to_numpy()
+    peak = population["peak"].to_numpy(bool) & counted
+    prices = (population[name].fillna(0).to_numpy() / 1000 for name in ("da_usd_per_mwh", "capacity_usd_per_mwh"))
+    weights = np.column_stack([counted, *prices, peak / max(peak.sum(), 1)]) * counted[:, None]
+    time_of_day = np.eye(24)[clock(flows.hours, timezone).hour]
+    usual_import, usual_export = (
+        time_of_day * population[[name]].fillna(0).to_numpy() for name in ("typical_kwh", "typical_export_kwh")
+    )
+    frames = []
+    for imports, exports, seen in flows.blocks():
+        energy, energy_cost, capacity_cost, peak_kw = _sums(imports, seen, usual_import, weights).T
+        exported, solar = np.zeros((len(seen), 2)), exports.any(axis=1)
+        exported[solar] = _sums(exports[solar], seen[solar], usual_export, weights[:, :2])
+        gross, reported = imports + exports, seen.sum(axis=1)
+        readings, coverage = np.maximum(reported, 1), reported / max(counted.sum(), 1)
+        idle = (reported - np.count_nonzero(gross, axis=1)) / readings
         reasons = {
             "too little history": coverage < min_coverage,
-            "dead": (np.abs(block).sum(axis=1) / readings < _DEAD_KWH) | (idle >= _DEAD_SHARE),
+            "dead": (gross.sum(axis=1) / readings < _DEAD_KWH) | (idle >= _DEAD_SHARE),
             "net exporter": energy <= 0,
         }
-        columns = {"energy_kwh": energy, "cost_usd": filled @ price, "coverage": np.minimum(coverage, 1)}
-        frames.append(pd.DataFrame(columns).assign(set_aside=np.select(list(reasons.values()), list(reasons), "")))
-    rows = pd.concat(frames, ignore_index=True).assign(meter_id=meters.meter_ids)
+        columns = {
+            "energy_kwh": energy,
+            "cost_usd": energy_cost + capacity_cost,
+            "capacity_usd": capacity_cost,
+            "peak_kw": peak_kw if peak.any() else np.nan,
+            "export_kwh": exported[:, 0],
+            "export_credit_usd": exported[:, 1],
+            "coverage": np.minimum(coverage, 1),
+            "set_aside": np.select(list(reasons.values()), list(reasons), ""),
+        }
+        frames.append(pd.DataFrame(columns))
+    rows = pd.concat(frames, ignore_index=True).assign(meter_id=flows.meter_ids)
     kept = rows["set_aside"] == ""
     rate = 1000 * rows["cost_usd"] / rows["energy_kwh"].where(kept)
     return rows.assign(rate_usd_per_mwh=rate, set_aside=rows["set_aside"].mask(kept))
-
-
-def newcomer_costs(meters: MeterHours, population: pd.DataFrame, timezone: str, min_coverage: float) -> pd.DataFrame:
-    """Rows of `cost_to_serve` for meters outside the study, on all its hours.
-
-    A meter with the history to have been studied is costed as it would have been, without its later readings.
-    """
-    later = (population["period"] == "later").to_numpy()
-    earlier = replace(meters, kwh=np.where(later, np.nan, meters.kwh))
-    studied = cost_to_serve(earlier, population, timezone, min_coverage)
-    brief = cost_to_serve(meters, population, timezone, _LEAST_COVERAGE)
-    return studied.mask(studied["coverage"] < min_coverage, brief)
-
-
-def place(costs: pd.DataFrame, segments: pd.DataFrame) -> pd.Series:
-    """For rows of `cost_to_serve`, the first segment that would have recruited each meter; else the last."""
-    rates = segments["rate_usd_per_mwh"].to_numpy() / 1000
-    excess = costs["cost_usd"].to_numpy()[:, None] - costs["energy_kwh"].to_numpy()[:, None] * rates
-    accepted = excess <= np.append(segments["entry_usd"].to_numpy()[:-1] + 1e-4, np.inf)
-    chosen = pd.Series(segments["segment"].to_numpy()[accepted.argmax(axis=1)], costs.index, "Int64")
-    return chosen.where(costs["set_aside"].isna())

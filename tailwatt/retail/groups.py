@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -13,26 +12,12 @@ _LEAST_REPORTING = 0.2
 _FEWEST_HOURS = 14 * 24
 
 
-@numba.njit(cache=True, nogil=True)
-def add_up(kwh: np.ndarray, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(3, hours): the readings' sum, the weight of the meters that have one, and the weight of all."""
-    totals = np.zeros((3, kwh.shape[1]))
-    for meter in members:
-        weight = weights[meter]
-        for hour in range(kwh.shape[1]):
-            seen = not np.isnan(kwh[meter, hour])
-            totals[0, hour] += kwh[meter, hour] if seen else 0.0
-            totals[1, hour] += weight if seen else 0.0
-    totals[2] = weights[members].sum()
-    return totals
-
-
-def cv_percent(actual: np.ndarray, forecast: np.ndarray) -> float:
-    """The root mean squared error over the mean load."""
+def cv_percent(actual: np.ndarray, forecast: np.ndarray, gross: np.ndarray) -> float:
+    """The root mean squared error of the net load, over the mean of imports plus exports."""
     both = np.isfinite(actual + forecast)
-    if not both.any() or actual[both].mean() <= 0:
+    if not both.any() or gross[both].mean() <= 0:
         return np.inf
-    return float(100 * np.sqrt(np.mean((actual - forecast)[both] ** 2)) / actual[both].mean())
+    return float(100 * np.sqrt(np.mean((actual - forecast)[both] ** 2)) / gross[both].mean())
 
 
 def newsvendor_order(forecast: np.ndarray, deviation: np.ndarray, price: np.ndarray, spot: np.ndarray) -> np.ndarray:
@@ -48,7 +33,7 @@ def _per_mwh(cost: np.ndarray, load: np.ndarray, rows: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Judge:
-    """Judges a group by its totals from `add_up`. Only the meters that reported an hour are scored in it."""
+    """Judges a group by its totals from `Flows.totals`. Only the meters that reported an hour are scored in it."""
 
     forecaster: GroupForecaster
     choice_start: int
@@ -57,6 +42,8 @@ class Judge:
     da_price: np.ndarray
     rt_price: np.ndarray
     deviation_charge: float
+    capacity_price: np.ndarray
+    """$/MWh on imports, which is zero outside the peak hours."""
 
     def _forecast(self, totals: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         share = totals[1] / totals[2]
@@ -65,17 +52,22 @@ class Judge:
 
     def choice_cv(self, totals: np.ndarray) -> float:
         """Infinite for a group that is scored on too few hours to show its error."""
-        actual, forecast = (
-            series[self.choice_start : self.later_start] for series in self._forecast(totals, self.choice_start)[:2]
-        )
-        return cv_percent(actual, forecast) if np.isfinite(actual).sum() >= _FEWEST_HOURS else np.inf
+        choice = slice(self.choice_start, self.later_start)
+        actual, forecast = (series[choice] for series in self._forecast(totals, self.choice_start)[:2])
+        if np.isfinite(actual).sum() < _FEWEST_HOURS:
+            return np.inf
+        return cv_percent(actual, forecast, (totals[0] + 2 * totals[3])[choice])
 
-    def _rate(self, load: np.ndarray, later: np.ndarray) -> float:
-        """Gaps are estimated as for a meter's cost to serve, so that every group is priced on the same hours."""
-        hour, seen = self.forecaster.hour, later & np.isfinite(load)
+    def imports(self, totals: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The whole group's. Gaps are estimated as for a meter, so that every group is priced on the same hours."""
+        share, hour = totals[1] / totals[2], self.forecaster.hour
+        load, seen = (totals[0] + totals[3]) / np.maximum(share, _LEAST_REPORTING), rows & (share >= _LEAST_REPORTING)
         own, reference = (np.bincount(hour[seen], series[seen], 24) for series in (load, self.typical_kwh))
-        filled = np.where(seen, load, (own / np.maximum(reference, 1e-12))[hour] * self.typical_kwh)
-        return _per_mwh(self.da_price * filled, filled, later)
+        return np.where(seen, load, (own / np.maximum(reference, 1e-12))[hour] * self.typical_kwh)
+
+    @staticmethod
+    def per_mwh(price: np.ndarray, imports: np.ndarray, rows: np.ndarray) -> float:
+        return _per_mwh(price * imports, imports, rows)
 
     def later(self, totals: np.ndarray) -> dict[str, float]:
         """Error, and cost per MWh, in the months that played no part in any choice. NaN with too few readings."""
@@ -90,11 +82,14 @@ class Judge:
         by_hour = recent.groupby(hour[recent.index])
         deviation, spread = by_hour["error"].std().to_numpy()[hour], by_hour["spread"].mean().to_numpy()[hour]
         order = newsvendor_order(expected, deviation, da, da + spread)
-        rate, imbalance = self._rate(load, later), (rt - da) * short + self.deviation_charge * np.abs(short)
+        imports = self.imports(totals, later)
+        rate = self.per_mwh(da + self.capacity_price, imports, later)
+        imbalance = (rt - da) * short + self.deviation_charge * np.abs(short)
         added = da * (order - load) + rt * np.maximum(load - order, 0)
+        gross = totals[0] + 2 * totals[3]
         return {
-            "later_cv_percent": cv_percent(actual[later], forecast[later]) if later.any() else np.nan,
+            "later_cv_percent": cv_percent(actual[later], forecast[later], gross[later]) if later.any() else np.nan,
             "later_rate_usd_per_mwh": rate,
-            "later_cost_usd_per_mwh": rate + _per_mwh(imbalance, load, later),
-            "newsvendor_added_usd_per_mwh": _per_mwh(added, load, later),
+            "later_cost_usd_per_mwh": rate + _per_mwh(imbalance, imports, later),
+            "newsvendor_added_usd_per_mwh": _per_mwh(added, imports, later),
         }

@@ -1,6 +1,7 @@
 """Recruiting the cheapest group that can be forecast well enough, again and again."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -8,12 +9,15 @@ import pandas as pd
 
 from tailwatt.errors import TailwattError, Unavailable
 from tailwatt.parallel import parallel_map, thread_map
-from tailwatt.retail.groups import Judge, add_up
+from tailwatt.retail.flows import Flows
+from tailwatt.retail.groups import Judge
 from tailwatt.retail.recruitment import recruit, sizes_between
 from tailwatt.settings.retail import RetailSettings
 
 _RANDOM_GROUPS = 20
-_NO_FORECAST = "The meters have too few whole days of net consumption to fit and test a forecast on."
+_LIMIT_RATIOS = (0.8, 0.9, 1.25, 1.6, 2.0)
+_MOST_SLICES = 70
+_NO_FORECAST = "The meters have too few whole days of readings to fit and test a forecast on."
 
 
 def recruitment_curve(costs: pd.DataFrame) -> pd.DataFrame:
@@ -28,8 +32,8 @@ def recruitment_curve(costs: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Segmenter:
-    kwh: np.ndarray
-    """(meters, hours). A group is an array of row numbers."""
+    flows: Flows
+    """A group is an array of its row numbers."""
     cost: np.ndarray
     energy: np.ndarray
     everyone: np.ndarray
@@ -37,7 +41,7 @@ class Segmenter:
     judge: Judge
 
     def totals(self, group: np.ndarray) -> np.ndarray:
-        return add_up(self.kwh, group, self.energy)
+        return self.flows.totals(group, self.energy)
 
     def rate(self, group: np.ndarray) -> float:
         return float(self.cost[group].sum() / self.energy[group].sum())
@@ -60,6 +64,34 @@ class Segmenter:
         low, middle, high = table[1:].quantile([0.025, 0.5, 0.975]).to_numpy()
         columns = {"optimal": table.loc[0], "random": middle, "random_low": low, "random_high": high}
         return pd.DataFrame(columns).add_suffix("_cv_percent").assign(meters=sizes)
+
+    def limits(self, segments: pd.DataFrame, max_segments: int) -> pd.DataFrame:
+        """Rows of `segment_limits`: the segments that were found, and estimates for other limits.
+
+        Segmenting afresh at each limit would take several times as long. So the meters are cut once into slices by
+        their own rates, and a segment is a run of slices.
+        """
+        ranked = self.everyone[np.argsort(self.cost[self.everyone] / self.energy[self.everyone])]
+        slices = np.array_split(ranked, min(max_segments, _MOST_SLICES, len(ranked)))
+        running = np.cumsum([self.totals(ranked[:0]), *map(self.totals, slices)], axis=0)
+
+        @cache
+        def error(start: int, end: int) -> float:
+            return self.judge.choice_cv(running[end] - running[start])
+
+        def count(limit: float) -> int:
+            start, found = 0, 0
+            while start < len(slices):
+                ends = (start + size for size in sizes_between(1, len(slices) - start, 1.5))
+                if (end := next((end for end in ends if error(start, end) <= limit), None)) is None:
+                    break
+                start, found = end, found + 1
+            return found
+
+        used = segments["cv_limit_percent"].iloc[0]
+        rows = [(used * ratio, count(used * ratio), True) for ratio in _LIMIT_RATIOS]
+        rows.append((used, segments["meets_limit"].sum(), False))
+        return pd.DataFrame(sorted(rows), columns=["cv_limit_percent", "segments", "estimated"])
 
     def _smallest(self, pool: np.ndarray, fewest: int, limit: float) -> tuple[np.ndarray, float]:
         """The smallest cheapest group found within the limit, and its error. With none: the pool, and the least error.

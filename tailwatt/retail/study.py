@@ -8,8 +8,8 @@ import pandas as pd
 from tailwatt.days import clock, hours_between, month_end
 from tailwatt.errors import Unavailable
 from tailwatt.frames import unpack
-from tailwatt.meters import MeterHours
-from tailwatt.retail.costs import typical_use
+from tailwatt.retail.costs import cost_to_serve, typical_use
+from tailwatt.retail.flows import Flows
 from tailwatt.retail.forecaster import GroupForecaster
 from tailwatt.retail.groups import Judge
 
@@ -28,11 +28,11 @@ def study_hours(meters_by_month: pd.Series, market_hours: pd.DataFrame, timezone
     return hours_between(max(priced[0], priced[-1] - timedelta(days - 1)), priced[-1], timezone)
 
 
-def population(meters: MeterHours, market_hours: pd.DataFrame, timezone: str) -> pd.DataFrame:
+def population(meters: Flows, market_hours: pd.DataFrame, timezone: str) -> pd.DataFrame:
     """Rows of `meter_population`, from the first day on which a fair share of the meters report to the last."""
     prices = market_hours.set_index("interval_start")["da_usd_per_mwh"].reindex(meters.hours)
-    typical, reporting = typical_use(meters.kwh)
-    rows = prices.reset_index().assign(typical_kwh=typical)
+    typical, typical_export, reporting = typical_use(meters)
+    rows = prices.reset_index().assign(typical_kwh=typical, typical_export_kwh=typical_export)
     day = pd.factorize(clock(meters.hours, timezone).normalize())[0]
     days = np.unique(day[rows.notna().all(axis=1) & (reporting >= _FAIR_SHARE * reporting.max())])
     if len(days) < _FEWEST_DAYS:
@@ -53,4 +53,16 @@ def judge(studied: pd.DataFrame, market_hours: pd.DataFrame, timezone: str, lead
         studied["da_usd_per_mwh"].to_numpy(),
         hours["rt_usd_per_mwh"].reindex(studied["interval_start"]).to_numpy(),
         charge,
+        studied["capacity_usd_per_mwh"].to_numpy(),
     )
+
+
+def costs(meters: Flows, studied: pd.DataFrame, timezone: str, min_coverage: float) -> pd.DataFrame:
+    """Rows of `cost_to_serve`. Neither its rate nor its later rate knows the other's readings."""
+
+    def during(later: bool) -> pd.DataFrame:
+        rows = studied[(studied["period"] == "later") == later]
+        first = meters.hours.get_indexer(pd.Index(rows["interval_start"]))[0]
+        return cost_to_serve(meters.during(slice(first, first + len(rows))), rows, timezone, min_coverage, later)
+
+    return during(later=False).assign(later_rate_usd_per_mwh=during(later=True)["rate_usd_per_mwh"])

@@ -8,11 +8,12 @@ from itertools import count
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from tailwatt.days import HOUR, clock, hours_between, month_end, months_between
 from tailwatt.frames import to_matrix
 from tailwatt.market import Market
-from tailwatt.meters import MeterHours, clean_meter_id
+from tailwatt.meters import MeterHours, clean_meter_id, overlap_kwh
 from tailwatt.warehouse.imports import next_step
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.meter_energy import Energy, merged, restates_net
@@ -165,15 +166,38 @@ def meters_by_month(session: Session, market: str) -> pd.Series:
     return pd.Series(counts, dtype=int)
 
 
-def read_meters(session: Session, market: str, hours: pd.DatetimeIndex) -> MeterHours:
-    """Every meter of the market, in single precision."""
-    sql = """SELECT meter_id, first_hour, kwh FROM meter_months
-        WHERE market = ? AND first_hour <= ? AND first_hour + to_hours(len(kwh)) > ?"""
+_IN_SPAN = "market = ? AND first_hour <= ? AND first_hour + to_hours(len(kwh)) > ?"
+_AMONG = "meter_id IN (SELECT unnest(?::VARCHAR[]))"
+
+
+def read_meters(session: Session, market: str, hours: pd.DatetimeIndex, only: list[str] | None = None) -> MeterHours:
+    """The net of every meter of the market, or `only` of some, in single precision."""
+    sql, values = f"SELECT meter_id, first_hour, kwh FROM meter_months WHERE {_IN_SPAN}", [market, hours[-1], hours[0]]
     with bounded_memory(session, "500MB"):
-        meters = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ? ORDER BY 1", [market])
-        ids = pd.Index(meters["meter_id"])
+        if only is None:
+            meters = session.query("SELECT DISTINCT meter_id FROM meter_months WHERE market = ? ORDER BY 1", [market])
+            ids = pd.Index(meters["meter_id"])
+        else:
+            ids, sql, values = pd.Index(only), f"{sql} AND {_AMONG}", [*values, only]
         kwh = np.full((len(ids), len(hours)), np.nan, np.float32)
-        for batch in session.batches(sql, [market, hours[-1], hours[0]], 4096):
+        for batch in session.batches(sql, values, 4096):
             for first_hour, rows in batch.groupby("first_hour"):
                 _copy_hours(to_matrix(rows["kwh"]), first_hour, kwh, ids.get_indexer(rows["meter_id"]), hours[0])
     return MeterHours(list(ids), hours, kwh)
+
+
+def read_overlap(session: Session, market: str, meters: MeterHours) -> csr_array:
+    """(meters, hours): what these meters both imported and exported within an hour. Few hours have any."""
+    sql = f"SELECT meter_id, first_hour, kwh, export_kwh FROM meter_months WHERE export_kwh NOTNULL AND {_IN_SPAN}"
+    ids, hours = pd.Index(meters.meter_ids), meters.hours
+    cells = [(np.empty(0, np.float32), np.empty(0, np.int32), np.empty(0, np.int32))]
+    with bounded_memory(session, "500MB"):
+        for batch in session.batches(sql, [market, hours[-1], hours[0]], 4096):
+            for first_hour, rows in batch.groupby("first_hour"):
+                both = overlap_kwh(to_matrix(rows["kwh"]), to_matrix(rows["export_kwh"])).astype(np.float32)
+                row, column = np.nonzero(both)
+                meter, hour = ids.get_indexer(rows["meter_id"])[row], column + (first_hour - hours[0]) // HOUR
+                kept = (meter >= 0) & (hour >= 0) & (hour < len(hours))
+                cells.append((both[row, column][kept], meter[kept].astype(np.int32), hour[kept].astype(np.int32)))
+    kwh, meter, hour = map(np.concatenate, zip(*cells, strict=True))
+    return csr_array((kwh, (meter, hour)), shape=meters.kwh.shape)

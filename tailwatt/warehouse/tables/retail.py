@@ -1,12 +1,15 @@
 """Tables of customer segments."""
 
-from tailwatt.warehouse.schema import INTERVAL_START, MARKET, count, flag, number, table, text
+from tailwatt.warehouse.schema import CLOCK_HOUR, INTERVAL_START, MARKET, count, flag, number, table, text
 
 _METER = text("meter_id", "The meter")
 _SEGMENT = count("segment", "1 is recruited first")
 _SIZE = count("meters", "Meters in the group")
-_ENERGY = number("energy_kwh", "Net energy before the later months, with gaps estimated")
-_RATE = number("rate_usd_per_mwh", "Day-ahead cost over energy, before the later months")
+_ENERGY = number("energy_kwh", "Imports before the later months, with gaps estimated")
+_RATE = number("rate_usd_per_mwh", "Day-ahead and capacity cost over imports, before the later months")
+_LATER_RATE = number("later_rate_usd_per_mwh", "The rate in the later months, with capacity on their own peaks")
+_PEAK = number("peak_kw", "Mean import in the system's peak hours, priced or not; null without the system's load")
+_EXPORT = number("export_kwh", "Exports before the later months, with gaps estimated")
 
 COST_TO_SERVE = table(
     "cost_to_serve",
@@ -14,10 +17,15 @@ COST_TO_SERVE = table(
     [MARKET, _METER],
     [
         _ENERGY,
-        number("cost_usd", "Its cost"),
+        number("cost_usd", "Their cost, at day-ahead prices and for capacity"),
         _RATE,
         number("coverage", "The share of those hours that it reported"),
-        text("set_aside", "`dead`, `net exporter` or `too little history`; null for a meter in a segment"),
+        text("set_aside", "`dead`, `net exporter` (it never imports) or `too little history`; null in a segment"),
+        number("capacity_usd", "The part of `cost_usd` that is for capacity"),
+        _PEAK,
+        _EXPORT,
+        number("export_credit_usd", "Their worth at day-ahead prices, which is no part of `cost_usd`"),
+        _LATER_RATE,
     ],
 )
 
@@ -27,8 +35,11 @@ METER_POPULATION = table(
     [MARKET, INTERVAL_START],
     [
         text("period", "`fit` (the forecaster), `choice` (group sizes) or `later` (the test)"),
-        number("typical_kwh", "The mean size of the meters' readings"),
+        number("typical_kwh", "The meters' mean import"),
         number("da_usd_per_mwh", "Day-ahead price"),
+        number("typical_export_kwh", "The meters' mean export"),
+        flag("peak", "Whether it is one of the system's peak hours. The later months have their own"),
+        number("capacity_usd_per_mwh", "The capacity charge, as a price on imports in this hour"),
     ],
 )
 
@@ -42,10 +53,10 @@ SEGMENTS = table(
         _SIZE,
         _ENERGY,
         _RATE,
-        number("cv_percent", "Forecast error over mean load, in the months that chose its size"),
+        number("cv_percent", "Forecast error over mean imports plus exports, in the months that chose its size"),
         number("cv_limit_percent", "The limit on that"),
         flag("meets_limit", "False for a remainder that cannot meet it"),
-        number("later_rate_usd_per_mwh", "Day-ahead cost over energy in the later months"),
+        _LATER_RATE,
         number("later_cv_percent", "Forecast error then"),
         number("later_cost_usd_per_mwh", "Cost then of buying the forecast ahead, under `two_settlement`"),
         number(
@@ -56,6 +67,40 @@ SEGMENTS = table(
         flag("rate_rises", "Stability: its rate is at least the previous segment's"),
         count("welcome_outsiders", "Stability: meters of later segments that would lower its rate by joining"),
         number("entry_usd", "A meter is recruited if its cost exceeds its energy at this rate by at most this"),
+        number("energy_usd_per_mwh", "The part of the rate that is day-ahead energy"),
+        number("capacity_usd_per_mwh", "The part that is capacity; 0 until a price is set"),
+        _PEAK,
+        _EXPORT,
+        number("export_credit_usd_per_mwh", "Their day-ahead worth over their energy; null with none"),
+        number("resampled_low_usd_per_mwh", "The rate's 2.5th percentile when its meters are resampled"),
+        number("resampled_high_usd_per_mwh", "Its 97.5th"),
+        number("rate_low_usd_per_mwh", "Its lowest rate in `segment_years`, widened by that resampling"),
+        number("rate_high_usd_per_mwh", "Its highest, likewise"),
+        number("order_p_value", "Stability: the chance that random segments would keep their order as well later"),
+    ],
+)
+
+SEGMENT_YEARS = table(
+    "segment_years",
+    "One segment's rate at one year's day-ahead prices, with its load and its capacity cost unchanged.",
+    [MARKET, _SEGMENT, count("years_apart", "0 for the study's own prices, -1 for those of a year before")],
+    [_RATE],
+)
+
+SEGMENT_SHAPES = table(
+    "segment_shapes",
+    "One segment at one time of day, before the later months.",
+    [MARKET, _SEGMENT, CLOCK_HOUR],
+    [number("import_kw", "A member's mean import")],
+)
+
+SEGMENT_LIMITS = table(
+    "segment_limits",
+    "One limit on forecast error, and how many segments it allows.",
+    [MARKET, number("cv_limit_percent", "The limit")],
+    [
+        count("segments", "Segments that meet it, without any remainder"),
+        flag("estimated", "False for the limit in use. The others come from a coarser search"),
     ],
 )
 
