@@ -11,7 +11,10 @@ _DEAD_KWH, _DEAD_SHARE = 0.01, 0.9
 
 def typical_use(flows: Flows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each hour, the meters' mean import and mean export, and the number that report."""
-    imports, exports, count = sum(np.array([part.sum(axis=0, dtype=float) for part in b]) for b in flows.blocks())
+    totals = np.zeros((3, len(flows.hours)))
+    for block in flows.blocks():
+        totals += [part.sum(axis=0, dtype=float) for part in block]
+    imports, exports, count = totals
     reporting = np.where(count > 0, count, np.nan)
     return imports / reporting, exports / reporting, count
 
