@@ -129,5 +129,6 @@ def once(tmp_path_factory):
 def built(once, hours):
     """A home with everything built for October and November. Copy it before changing it."""
     return once(
-        "built", lambda user: user.import_hours(hours) + user("run", "--market", "mine", "--from", "2023-10-01")
+        "built",
+        lambda user: user.import_hours(hours) + user("run", "--market", "mine", "--from", "2023-10-01", "--verbose"),
     )

@@ -26,6 +26,7 @@ from orchestration.cli.options import (
     Policy,
     SelectOption,
     Settlement,
+    VerboseOption,
     parse_day,
 )
 
@@ -54,11 +55,11 @@ def _tailwatt(home: HomeOption = None) -> None:
 
 
 @app.command()
-def demo(home: HomeOption = None) -> None:
+def demo(verbose: VerboseOption = False, home: HomeOption = None) -> None:
     """Simulate a market and build everything."""
     from orchestration.cli import building
 
-    building.demo(_home(home))
+    building.demo(_home(home), verbose)
 
 
 @app.command("import")
@@ -122,12 +123,13 @@ def run(
     model: ModelOption = None,
     select: SelectOption = "",
     cluster: ClusterOption = None,
+    verbose: VerboseOption = False,
     home: HomeOption = None,
 ) -> None:
     """Forecast and backtest the evaluation window, which --from and --to set."""
     from orchestration.cli import building
 
-    building.run(_home(home, cluster), market, start, end, model and model.value, _names(select))
+    building.run(_home(home, cluster), market, start, end, model and model.value, _names(select), verbose)
 
 
 @app.command()
@@ -139,12 +141,13 @@ def backfill(
     select: SelectOption = "",
     cluster: ClusterOption = None,
     force: Annotated[bool, typer.Option("--force", help="Rebuild the selection even if it is up to date.")] = False,
+    verbose: VerboseOption = False,
     home: HomeOption = None,
 ) -> None:
     """Build the months that hold these days. The evaluation window stays as it is."""
     from orchestration.cli import building
 
-    building.backfill(_home(home, cluster), market, start, end, model and model.value, _names(select), force)
+    building.backfill(_home(home, cluster), market, start, end, model and model.value, _names(select), force, verbose)
 
 
 @app.command()
@@ -234,6 +237,7 @@ def report(home: HomeOption = None) -> None:
     from orchestration.cli import building
 
     building.report(_home(home))
+    typer.echo("Next: open it in a browser.")
 
 
 @app.command()

@@ -26,6 +26,10 @@ def read_bid(home: Home, name: str, day: date) -> IssuedBid:
         return IssuedBid.read(session, market, home.settings_of(market), day)
 
 
+def issue(home: Home, name: str, order: Order) -> IssuedBid:
+    return read_bid(home, name, perform(home, "bid", name, lambda pipeline: issue_bid(pipeline, name, order)))
+
+
 def bid(home: Home, name: str, order: Order, form: str | None = None, out: Path | None = None) -> None:
     market = home.market(name)
     settings = home.settings_of(market)
@@ -34,19 +38,23 @@ def bid(home: Home, name: str, order: Order, form: str | None = None, out: Path 
         market.check_bid_day(order.day or market.next_bid_day)
     if out and out.suffix.lower() == ".xml" and (form or settings.bid.format) != "pjm":
         raise TailwattError(f"{out.name} would hold CSV. For PJM's XML, add --format pjm.")
-    issued = read_bid(home, name, perform(home, "bid", name, lambda pipeline: issue_bid(pipeline, name, order)))
+    issued = issue(home, name, order)
     show_summary(issued)
     show_hours(issued)
     if out:
         _say_written(out, write_bid(issued, form or settings.bid.format, out))
     elif form:
         _say_written(outbox_file(home, issued, form), to_outbox(home, issued, form))
+    if out or form:
+        say("Next: check the file, and upload it yourself. Tailwatt sends nothing to the market.")
+    else:
+        say("Next: for a file to upload, add --out FILE, or --format with pjm, caiso or csv.")
 
 
 def _say_written(path: Path, notes: list[str]) -> None:
     for note in notes:
         say_wrapped(note, "yellow")
-    say_wrapped(f"Wrote {path}")
+    say(f"Wrote {path}")
 
 
 def update(home: Home, name: str | None) -> None:

@@ -1,6 +1,6 @@
 """The commands that build: `run`, `backfill`, `report` and `demo`."""
 
-from datetime import date
+from datetime import date, timedelta
 
 from assets import graph
 from assets.engine.ledger import Plan
@@ -9,24 +9,35 @@ from assets.engine.steps import Step
 from assets.ingest import raw
 from assets.procurement.issued import Order
 from assets.report import write_report
-from orchestration.cli.bidding import bid
+from orchestration.cli.bid_sheet import show_hours, show_summary
+from orchestration.cli.bidding import issue
 from orchestration.cli.options import check_order
-from orchestration.cli.results import show_results
+from orchestration.cli.results import Results, read_results, show_in_full
 from orchestration.cli.running import builder_for, perform
+from orchestration.cli.summary import Summary, show_remarks, show_summary_lines, summarize
 from orchestration.cli.terminal import say
 from tailwatt.cluster import connect
-from tailwatt.days import months_between
+from tailwatt.days import DAY, months_between
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.market import DEMO_BOOK, STUDIES, Market
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.tables.dispatch import DISPATCH_STUDIES
 
+_DEMO_WINDOW = timedelta(days=120)
+
 
 def run(
-    home: Home, name: str | None, start: date | None, end: date | None, model: str | None, selection: list[str]
+    home: Home,
+    name: str | None,
+    start: date | None,
+    end: date | None,
+    model: str | None,
+    selection: list[str],
+    verbose: bool,
 ) -> None:
     steps = graph.select(selection, model)
+    names: list[str] = []
     if home.cluster:
         connect(home.cluster)
     if market_steps := [step for step in steps if step.per_market]:
@@ -34,12 +45,43 @@ def run(
         if not names:
             raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
         for each in names:
-            _run_market(home, home.market(each), start, end, market_steps)
+            results = _build_market(home, home.market(each), start, end, market_steps)
+            _show_heading(results)
+            _show_with_remarks(results, verbose)
     if studies := [step for step in steps if not step.per_market]:
-        _run_studies(home, studies)
+        _show_with_remarks(_build_studies(home, studies), verbose)
+        _raise_failed_studies(home)
     if "report" in (selection or graph.USUAL_GROUPS):
         report(home)
-    say("\nNext: tailwatt bid --market M, tailwatt report, tailwatt ui, or tailwatt sql QUERY")
+    if not verbose:
+        say("For the full tables, checks and notes, add --verbose.")
+    say(f"\nNext: {_next_command(names, steps)}")
+
+
+def _next_command(names: list[str], steps: list[Step]) -> str:
+    if names and any(step.group == "procurement" for step in steps):
+        return f"tailwatt bid --market {names[0] if len(names) == 1 else 'M'}"
+    return "tailwatt report"
+
+
+def _show_heading(results: Results) -> None:
+    market = results.scope.market
+    say(f"\nMarket {market.label}, {market.window[0]} to {market.window[1]}", "bold")
+
+
+def _show(results: Results, verbose: bool) -> Summary:
+    summary = summarize(results)
+    if verbose:
+        show_in_full(results)
+    else:
+        show_summary_lines(summary)
+    return summary
+
+
+def _show_with_remarks(results: Results, verbose: bool) -> None:
+    summary = _show(results, verbose)
+    if not verbose:
+        show_remarks([summary])
 
 
 def _simulate(home: Home, market: Market) -> None:
@@ -50,7 +92,7 @@ def _build(home: Home, task: str, name: str, wanted: Plan, force: bool = False) 
     perform(home, task, name, lambda pipeline: pipeline.update(name, wanted, force))
 
 
-def _run_market(home: Home, market: Market, start: date | None, end: date | None, steps: list[Step]) -> None:
+def _build_market(home: Home, market: Market, start: date | None, end: date | None, steps: list[Step]) -> Results:
     if market.from_simulator and not market.last_day:
         _simulate(home, market)
     # A book that is one of its own segments needs them first.
@@ -60,14 +102,16 @@ def _run_market(home: Home, market: Market, start: date | None, end: date | None
     market = builder.set_window(market.name, start, end)
     wanted = graph.usual_months(steps, builder.ledger(market.name))
     _build(home, "run", market.name, wanted)
-    say(f"\nMarket {market.label}, {market.window[0]} to {market.window[1]}", "bold")
-    show_results(builder, market.name, wanted)
+    return read_results(builder, market.name, wanted)
 
 
-def _run_studies(home: Home, steps: list[Step]) -> None:
+def _build_studies(home: Home, steps: list[Step]) -> Results:
     wanted = {step: [WHOLE] for step in steps}
     _build(home, "run", STUDIES.name, wanted)
-    show_results(builder_for(home), STUDIES.name, wanted)
+    return read_results(builder_for(home), STUDIES.name, wanted)
+
+
+def _raise_failed_studies(home: Home) -> None:
     with home.warehouse.reading() as session:
         failed = session.read(DISPATCH_STUDIES, {}).dropna(subset="problem")
     if len(failed):
@@ -75,7 +119,7 @@ def _run_studies(home: Home, steps: list[Step]) -> None:
 
 
 def backfill(
-    home: Home, name: str, start: date, end: date, model: str | None, selection: list[str], force: bool
+    home: Home, name: str, start: date, end: date, model: str | None, selection: list[str], force: bool, verbose: bool
 ) -> None:
     check_order(start, end)
     steps, builder = graph.select(selection, model), builder_for(home)
@@ -87,8 +131,9 @@ def backfill(
         raise TailwattError(f"There is nothing to build on those days: '{name}' has data from {first} to {last}.")
     wanted = {step: months if step.monthly else [WHOLE] for step in steps}
     _build(home, "backfill", name, wanted, force)
-    show_results(builder, name, wanted)
+    _show_with_remarks(read_results(builder, name, wanted), verbose)
     say(f"\n{len(steps)} assets are up to date for {months[0]:%Y-%m} to {months[-1]:%Y-%m}.")
+    say("Next: tailwatt report")
 
 
 def report(home: Home) -> None:
@@ -96,18 +141,38 @@ def report(home: Home) -> None:
     say(f"\nThe report is at {home.report}")
 
 
-def demo(home: Home) -> None:
+def demo(home: Home, verbose: bool) -> None:
+    say("Simulating a market and building everything. This takes a minute or two.")
     steps = graph.select(graph.GROUPS)
     _simulate(home, home.market("demo"))
-    _run_market(home, home.market("demo"), None, None, [step for step in steps if step.per_market])
-    _run_studies(home, [step for step in steps if not step.per_market])
-    bid(home, "demo", Order())
+    market = home.market("demo")
+    start = market.window_start or max(market.window[0], market.history[1] + DAY - _DEMO_WINDOW)
+    market_steps = [step for step in steps if step.per_market]
+    results = _build_market(home, market, start, market.window_end, market_steps)
+    _show_heading(results)
+    summaries = [_show(results, verbose)]
+    summaries.append(_show(_build_studies(home, [step for step in steps if not step.per_market]), verbose))
+    _raise_failed_studies(home)
+    if not verbose:
+        show_remarks(summaries, most=3)
+    _demo_bid(home, "demo", verbose)
     with home.warehouse.writing() as session:
         if not (book := read_markets(session).get(DEMO_BOOK.name)):
             save_market(session, book := DEMO_BOOK)
     if book.from_simulator:
         _simulate(home, book)
-        _run_market(home, home.market(book.name), None, None, graph.select(graph.DAILY_GROUPS, "operational"))
-        bid(home, book.name, Order())
+        daily_steps = graph.select(graph.DAILY_GROUPS, "operational")
+        results = _build_market(home, home.market(book.name), None, None, daily_steps)
+        if verbose:
+            _show_heading(results)
+            show_in_full(results)
+        _demo_bid(home, book.name, verbose)
     report(home)
-    say("Open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")
+    say("Next: open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")
+
+
+def _demo_bid(home: Home, name: str, verbose: bool) -> None:
+    issued = issue(home, name, Order())
+    show_summary(issued)
+    if verbose:
+        show_hours(issued)

@@ -74,3 +74,4 @@ def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
         return delivery
 
     show_taken(perform(home, "fetch", name, work))
+    say(f"\nNext: tailwatt run --market {name}")

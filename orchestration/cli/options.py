@@ -85,6 +85,7 @@ SelectOption = Annotated[
         help="Groups or tables to build, with what they need. Default: all but hedging and dispatch.",
     ),
 ]
+VerboseOption = Annotated[bool, typer.Option("--verbose", help="Print the full tables, checks and notes.")]
 ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")]
 MeterIdOption = Annotated[str | None, typer.Option(metavar="ID", help="Names the meter of a file that holds one.")]
 ColumnOption = Annotated[

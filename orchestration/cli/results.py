@@ -1,6 +1,7 @@
-"""What a command prints when it has finished."""
+"""What a build found, and the full tables that `--verbose` prints."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -156,24 +157,49 @@ _SHOWN: dict[str, Callable[[pd.DataFrame, Scope], None]] = {
 }
 
 
-def show_results(builder: Builder, market: str, built: Plan) -> None:
-    """The main tables among `built`, the verdicts of its checks, and what it left out."""
+@dataclass(frozen=True)
+class Judged:
+    step: Step
+    check: str
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Results:
+    """The main tables of a build, the verdicts of its checks, and what it left out."""
+
+    scope: Scope
+    frames: dict[Step, pd.DataFrame]
+    verdicts: list[Judged]
+    notes: list[str]
+
+
+def read_results(builder: Builder, market: str, built: Plan) -> Results:
     ledger = builder.ledger(market)
     steps: list[Step] = [step for step in built if step.checks or step.name in _SHOWN]
     with builder.home.warehouse.reading() as session:
         frames = {step: session.read(step.tables[0], step.owned(step.tables[0], market)) for step in steps}
-    verdicts: dict[bool, list[str]] = {True: [], False: []}
+    frames = {step: rows for step, rows in frames.items() if not rows.empty}
+    verdicts = []
     for step, rows in frames.items():
-        if rows.empty:
-            continue
-        if step.name in _SHOWN:
-            _SHOWN[step.name](rows, ledger.scope)
         for check in step.checks:
-            passed, verdict = check.judge(rows, ledger.scope)
-            verdicts[bool(passed)].append(f"{step.model}: {verdict}" if step.model else verdict)
-    show_list("Checks passed", verdicts[True])
-    show_list("Warnings", verdicts[False], "yellow")
+            passed, text = check.judge(rows, ledger.scope)
+            verdicts.append(Judged(step, check.name, bool(passed), text))
     notes = [
         p.note for step, months in built.items() for month in months if (p := ledger.built(step, month)) and p.note
     ]
-    show_list("Notes", [line for note in notes for line in note.splitlines()])
+    return Results(ledger.scope, frames, verdicts, [line for note in notes for line in note.splitlines()])
+
+
+def show_in_full(results: Results) -> None:
+    for step, rows in results.frames.items():
+        if step.name in _SHOWN:
+            _SHOWN[step.name](rows, results.scope)
+    verdicts: dict[bool, list[str]] = {True: [], False: []}
+    for verdict in results.verdicts:
+        model = verdict.step.model
+        verdicts[verdict.passed].append(f"{model}: {verdict.text}" if model else verdict.text)
+    show_list("Checks passed", verdicts[True])
+    show_list("Warnings", verdicts[False], "yellow")
+    show_list("Notes", results.notes)

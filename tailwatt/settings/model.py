@@ -16,7 +16,7 @@ from tailwatt.settings.forecast import (
     PooledSettings,
     SweepSettings,
 )
-from tailwatt.settings.hedging import HedgingSettings
+from tailwatt.settings.hedging import HEDGING_PRESETS, HedgingSettings
 from tailwatt.settings.markets import FEED_DELAYS, PRESETS, BookSettings, MarketSettings
 from tailwatt.settings.procurement import BiddingSettings, BidSettings, ReserveSettings, SettlementSettings
 from tailwatt.settings.retail import RetailSettings
@@ -84,8 +84,16 @@ def _with_presets(settings: Settings, market: str | None, file: str) -> Settings
             schedule = schedule.model_copy(update={"lead_minutes": 45})
     feed = settings.feed.model_copy(update={"service": service})
     bid_rules = BidRules(**RULE_PRESETS.get(service, {}) | settings.bid_rules.model_dump(exclude_unset=True))
+    preset, own = HEDGING_PRESETS.get(market, {}), settings.hedging.model_fields_set
+    hedging = settings.hedging.model_copy(update={key: value for key, value in preset.items() if key not in own})
     return settings.model_copy(
-        update={"markets": MarketSettings(**rules), "feed": feed, "schedule": schedule, "bid_rules": bid_rules}
+        update={
+            "markets": MarketSettings(**rules),
+            "feed": feed,
+            "schedule": schedule,
+            "bid_rules": bid_rules,
+            "hedging": hedging,
+        }
     )
 
 
@@ -138,4 +146,4 @@ def parse_settings(content: bytes, file: str) -> dict[str | None, Settings]:
     markets = document.get("markets", {})
     if not isinstance(markets, dict) or not all(isinstance(own, dict) for own in markets.values()):
         raise TailwattError(f"{file}: a market's settings go under its name, as in [markets.pjm].")
-    return {market: _validated(document, market, file) for market in (None, *FEED_DELAYS, *markets)}
+    return {market: _validated(document, market, file) for market in (None, *FEED_DELAYS, *HEDGING_PRESETS, *markets)}

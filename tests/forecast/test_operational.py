@@ -3,7 +3,6 @@ from datetime import date, time
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -74,6 +73,7 @@ def test_left_out_errors_match_refitting_without_the_row(monkeypatch):
     monkeypatch.setattr(ridge, "_REWEIGHTINGS", 1)
     rng = np.random.default_rng(0)
     design, target = rng.normal(size=(30, 4)), rng.normal(size=30)
+    sm = pytest.importorskip("statsmodels.api")
     matrix = sm.add_constant(design)
     refit = np.linalg.solve(matrix[1:].T @ matrix[1:] + np.diag([0, 3, 1, 9, 3]), matrix[1:].T @ target[1:])
     assert ridge.fit_centre(design, target, np.ones(30), np.array([3, 1, 9, 3]), np.arange(30) == 0)[1][
@@ -115,6 +115,7 @@ def test_coverage_tests_match_g_tests():
 def test_diebold_mariano_matches_a_newey_west_regression():
     index = hours_between(date(2023, 1, 1), date(2023, 4, 10), "UTC")
     daily = np.convolve(np.random.default_rng(4).normal(0.1, 1, 102), [1, 1, 1], "valid")
+    sm = pytest.importorskip("statsmodels.api")
     fit = sm.OLS(daily, np.ones(100)).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
     assert scores.diebold_mariano(pd.Series(daily.repeat(24), index), "UTC") == pytest.approx(
         (*fit.tvalues, *fit.pvalues)

@@ -26,7 +26,7 @@ def test_own_study_is_solved_and_loses_its_prices_when_its_file_turns_infeasible
     ratios = np.random.default_rng(0).uniform(0.6, 1.1, 100).round(3)
     pd.DataFrame({"event": range(100), "north side": ratios}).to_csv(user.home / "ratios.csv", sep=";", decimal=",")
     (user.home / "grid.m").write_text(CASE.format(0))
-    assert "scenario_min_0" in user("run", "--select", "dispatch")
+    assert "scenario_min_0" in user("run", "--select", "dispatch", "--verbose")
     mine = user.sql("FROM dispatch_results WHERE study = 'mine'").iloc[0]
     assert mine["generation_mw"] == pytest.approx(hours["load_mw"].iloc[3] / 100 - 10 * ratios[:70].min())
     assert mine["balance_violation"] == (ratios[70:] < ratios[:70].min()).mean()

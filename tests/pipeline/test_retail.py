@@ -36,7 +36,7 @@ def test_two_files_of_one_name_are_not_taken_for_one_meter(tmp_path):
 
 def test_from_a_folder_of_meters_to_segments(user, hours, tmp_path):
     user.import_hours(hours.drop(columns="rt_usd_per_mwh"))
-    assert "Segments need meter readings" in user("run", "--select", "retail")
+    assert "Segments need meter readings" in user("run", "--select", "retail", "--verbose")
     meters, folder = simulate_households(range(1), date(2023, 3, 10), date(2023, 11, 30)), tmp_path / "meters"
     wide = pd.DataFrame(meters.kwh.T, meters.hours, meters.meter_ids).assign(**{"=dead'); --": 0.0})
     rows = wide.melt(var_name="meter_id", value_name="kwh", ignore_index=False).reset_index()
@@ -51,7 +51,7 @@ def test_from_a_folder_of_meters_to_segments(user, hours, tmp_path):
     assert stored["kwh_x"].to_numpy() == pytest.approx(stored["kwh_y"].to_numpy())
     assert "Nothing changed" in user("import", "--market", "mine", folder / "True.parquet")
 
-    printed = user("run", "--select", "retail")
+    printed = user("run", "--select", "retail", "--verbose")
     assert "Segments, at a CV limit" in printed
     assert "nan" not in printed.split()  # without real-time prices there is no settled cost
     placed = user.sql("FROM cost_to_serve LEFT JOIN segment_members USING (meter_id)").set_index("meter_id")

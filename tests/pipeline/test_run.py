@@ -4,7 +4,6 @@ import dagster as dg
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
@@ -29,6 +28,7 @@ def test_every_policy_is_costed_on_the_same_hours_by_the_papers_formula(built):
 
 
 def test_ols_baseline_matches_statsmodels_fitted_before_the_window(built):
+    sm = pytest.importorskip("statsmodels.api")
     rows = built.sql(
         """SELECT interval_start, features, load_mw FROM features WHERE model = 'paper'
         AND hour(interval_start AT TIME ZONE 'America/New_York') = 17 AND features['load_lag'] NOTNULL ORDER BY 1"""
@@ -105,5 +105,5 @@ def test_lineage_runs_from_raw_files_to_the_backtest(built):
 
 def test_market_with_only_load_says_what_it_lacks(user, hours):
     user.import_hours(hours[["load_mw"]])
-    assert "real-time prices" in user("run", "--model", "paper", "--from", "2023-11-01")
+    assert "real-time prices" in user("run", "--model", "paper", "--from", "2023-11-01", "--verbose")
     assert user.sql("SELECT DISTINCT target FROM forecasts")["target"].tolist() == ["load"]

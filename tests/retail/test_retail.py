@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from statsmodels.tsa.arima.model import ARIMA
-from statsmodels.tsa.arima_process import arma_generate_sample
 
 from benchmarks.retail import bisection
 from tailwatt.errors import TailwattError
@@ -44,9 +42,12 @@ def test_recruit_equals_the_papers_bisection():
 
 
 def test_least_squares_arma_agrees_with_maximum_likelihood():
-    values = arma_generate_sample([1, -0.6], [1, 0.4], 3000, distrvs=np.random.default_rng(0).standard_normal)[:, None]
+    tsa = pytest.importorskip("statsmodels.tsa.api")
+    values = tsa.arma_generate_sample([1, -0.6], [1, 0.4], 3000, distrvs=np.random.default_rng(0).standard_normal)[
+        :, None
+    ]
     slopes = arma(values, values, values[:, :0], np.arange(3000) > 8, [1], 1e-9)[1]
-    assert slopes.ravel() == pytest.approx(ARIMA(values, order=(1, 0, 1)).fit().params[1:3], abs=0.02)
+    assert slopes.ravel() == pytest.approx(tsa.ARIMA(values, order=(1, 0, 1)).fit().params[1:3], abs=0.02)
 
 
 @pytest.mark.parametrize("price", [10, 35, 60])

@@ -1,0 +1,144 @@
+"""What a build found, in a few lines of words."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from assets.engine.months import Scope
+from assets.engine.steps import Step
+from orchestration.cli.results import Results
+from orchestration.cli.terminal import say, say_wrapped
+from tailwatt.procurement.backtest import PAPER_CAUTION
+from tailwatt.words import POLICIES, dollars
+
+_SHORT = 190
+"""Characters: about two lines."""
+_WORDS = {
+    "rt_price_conditional": "real-time price given load",
+    "rt_price": "real-time price",
+    "da_price": "day-ahead price",
+    "rt_usd_per_mwh": "the real-time price",
+    "da_usd_per_mwh": "the day-ahead price",
+    "load_mw": "load",
+    "load_forecast_mw": "the published load forecast",
+    "ols": POLICIES["ols"],
+}
+
+
+@dataclass
+class Summary:
+    lines: list[str]
+    warnings: list[str]
+    notes: list[str]
+
+
+def _backtest(rows: pd.DataFrame, scope: Scope) -> str:
+    bid = scope.settings.bid
+    chosen = rows[(rows["model"] == "operational") & (rows["policy"] == bid.policy)]
+    chosen = chosen[chosen["settlement"] == bid.settlement]
+    if chosen.empty:
+        chosen = rows[rows["policy"] == "optimal"]
+    chosen = chosen.dropna(subset="saving_vs_median_percent")
+    if chosen.empty:
+        return ""
+    row = chosen.iloc[0]
+    if row.policy == "median":
+        return f"Backtest: your policy is to bid the forecast, which cost {dollars(row.cost_usd)}."
+    saving = row.saving_vs_median_percent
+    who = POLICIES[row.policy] if row.policy == "optimal" else f"the {POLICIES[row.policy]} bid"
+    outcome = f"saved {saving:.2f}% against" if saving >= 0 else f"cost {-saving:.2f}% more than"
+    text = f"Backtest: {who} {outcome} bidding the forecast"
+    if pd.notna(row.saving_vs_median_low_percent):
+        low, high = row.saving_vs_median_low_percent, row.saving_vs_median_high_percent
+        text += f" (90% interval of the saving: {low:.2f}% to {high:.2f}%)"
+    text += "."
+    if pd.notna(row.risk_usd):
+        text += f" Its worst 5% of days added {dollars(row.risk_usd)} a day, or {row.risk_percent:.1f}%."
+    return f"{text} {PAPER_CAUTION}" if row.policy == "optimal" else text
+
+
+def _segments(rows: pd.DataFrame, scope: Scope) -> str:
+    rates = rows["rate_usd_per_mwh"]
+    return (
+        f"Segments: {rows['meters'].sum():,} meters in {len(rows)}, "
+        f"at rates from ${rates.min():,.2f} to ${rates.max():,.2f} a MWh."
+    )
+
+
+def _hedges(rows: pd.DataFrame, scope: Scope) -> str:
+    study = "base" if (rows["study"] == "base").any() else rows["study"].iloc[0]
+    profits = rows[rows["study"] == study].set_index("policy")["expected_profit_usd"]
+    return (
+        f"Hedges, on simulated paths: in the study '{study}' the {POLICIES['adp']} sales expect a profit of "
+        f"{dollars(profits['adp'])}, against {dollars(profits['all_spot'])} with no forward sales."
+    )
+
+
+def _dispatches(rows: pd.DataFrame, scope: Scope) -> str:
+    return f"Dispatch: {len(rows)} solved. Responses are simulated unless a study has a history."
+
+
+_TOLD: dict[str, Callable[[pd.DataFrame, Scope], str]] = {
+    "backtest_summary": _backtest,
+    "segments": _segments,
+    "hedge_summary": _hedges,
+    "dispatch_results": _dispatches,
+}
+
+
+def _is_papers_test(step: Step) -> bool:
+    """The papers' model is kept as published, and is known to fail these."""
+    return step.model == "paper" and step.group == "validation"
+
+
+def _forecast_test(results: Results) -> str:
+    tests = {verdict.step.model: verdict for verdict in results.verdicts if verdict.check == "chi_square"}
+    if not (test := tests.get("operational") or tests.get("paper")):
+        return ""
+    whose = "The papers' forecasts" if test.step.model == "paper" else "The forecasts"
+    return f"{whose} {'passed' if test.passed else 'failed'} their test: {test.text}."
+
+
+def summarize(results: Results) -> Summary:
+    frames = {step.name: rows for step, rows in results.frames.items()}
+    lines = [tell(frames[name], results.scope) for name, tell in _TOLD.items() if name in frames]
+    lines.insert(int("backtest_summary" in frames), _forecast_test(results))
+    warnings = [
+        verdict.text
+        for verdict in results.verdicts
+        if not (verdict.passed or _is_papers_test(verdict.step) or verdict.check == "chi_square")
+    ]
+    return Summary([line for line in lines if line], warnings, results.notes)
+
+
+def _shortened(text: str) -> str:
+    """In words, and cut between sentences, so that no command is cut."""
+    text = re.sub(r"(?<![\w'\"=/.-])\w+(?![\w'\"=/])", lambda word: _WORDS.get(word[0], word[0]), text)
+    kept, *rest = re.split(r"(?<=[.;]) ", text)
+    for sentence in rest:
+        if len(kept) + len(sentence) >= _SHORT:
+            return f"{kept} …"
+        kept += f" {sentence}"
+    return kept
+
+
+def show_summary_lines(summary: Summary) -> None:
+    for line in summary.lines:
+        say_wrapped(line)
+
+
+def show_remarks(summaries: list[Summary], most: int = 5) -> None:
+    """Warnings and then notes, up to `most` in all, and a count of the rest."""
+    warnings = list(dict.fromkeys(text for summary in summaries for text in summary.warnings))
+    notes = list(dict.fromkeys(text for summary in summaries for text in summary.notes))
+    shown_warnings = warnings[:most]
+    shown_notes = notes[: most - len(shown_warnings)]
+    for text in shown_warnings:
+        say_wrapped(f"Warning: {_shortened(text)}", "yellow")
+    for text in shown_notes:
+        say_wrapped(f"Note: {_shortened(text)}")
+    rest = {"warning": len(warnings) - len(shown_warnings), "note": len(notes) - len(shown_notes)}
+    if counts := [f"{count} more {kind}{'s' if count > 1 else ''}" for kind, count in rest.items() if count]:
+        say(f"Add --verbose to see {' and '.join(counts)}.")
