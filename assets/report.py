@@ -55,13 +55,21 @@ def _warnings(session: Session, ledger: Ledger) -> list[str]:
     return warnings
 
 
+def _place(market: Market) -> tuple[bool, ...]:
+    """The report opens on the first: a load that is being bid for, and one's own book before a whole ISO's."""
+    return not market.has_load, market.simulated, not market.is_current(), bool(market.follows) == market.simulated
+
+
 def _write(builder: Builder) -> Metadata:
     with builder.home.warehouse.reading() as session:
-        stored = sorted(read_markets(session).values(), key=lambda market: (not market.window_start, market.simulated))
+        stored = sorted(read_markets(session).values(), key=_place)
         ledgers = [builder.ledger_in(session, market.name) for market in stored if market.first_day]
         page = report_page(
             session,
-            [MarketView(session, own.scope.market, own.scope.settings, _warnings(session, own)) for own in ledgers],
+            [
+                MarketView(builder.home, session, own.scope.market, own.scope.settings, _warnings(session, own))
+                for own in ledgers
+            ],
         )
         made_from = fingerprint(builder.home, session)
     write_atomically(builder.home.report, page)

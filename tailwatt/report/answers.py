@@ -1,9 +1,8 @@
-"""What the report opens with: four answers for each market, in plain words."""
+"""Three questions about a market, answered in plain words."""
 
 import pandas as pd
 from markupsafe import Markup
 
-from tailwatt.days import DAY, today
 from tailwatt.forecast.validation import FAILURES_BY_CHANCE, POWERFUL_OBSERVATIONS, coverage_at_90
 from tailwatt.report import html
 from tailwatt.report.view import MarketView
@@ -18,20 +17,6 @@ _SERIES = {
 
 Answer = tuple[list[str], bool]
 """Paragraphs, and whether they are a warning."""
-
-
-def _bid(view: MarketView) -> Answer:
-    if not (bid := view.bid):
-        return [view.missing("bid", "bid_curves", "procurement")], True
-    text = [f"For {bid.day:%A %Y-%m-%d}, expect a load of {bid.hours['load_p50'].sum():,.0f} MWh. {bid.cost_words}"]
-    text.append(bid.risk_words)
-    if old := bid.day < today(view.market.timezone) + DAY:
-        text.append("This is the newest bid that has been built, and it is not for tomorrow.")
-    elif not bid.is_issued:
-        text.append(f"It has not been issued: run tailwatt bid --market {view.market.name}.")
-    if bid.facts.caveats:
-        text.append(_in_words(bid.facts.caveats))
-    return text, old or bid.over_limit or bool(bid.facts.caveats)
 
 
 def _span(shares: pd.Series) -> str:
@@ -49,13 +34,14 @@ def _trust(view: MarketView) -> Answer:
         "It cannot be told yet, without load and real-time prices to test on.": tests.empty,
         "No: their probabilities do not match what happened.": len(tests) - passed > FAILURES_BY_CHANCE,
         "It is too early to tell: the tests cover few days.": tests["observations"].median() < POWERFUL_OBSERVATIONS,
-        "With care: their ranges are too narrow, or a naive forecast does as well.": held.min() < 86
+        "Only partly: their ranges are too narrow, or a naive forecast does as well.": held.min() < 86
         or gains.min() <= 0,
-        "With care: at some hours of the day their ranges are too narrow or too wide.": not failing.empty,
+        "Mostly: at some hours of the day their ranges are too narrow or too wide.": not failing.empty,
     }
     verdict = next((words for words, applies in doubts.items() if applies), "Yes, on the record so far.")
     calibration = ""
-    if len(tests):
+    # A count of passes beside a doubt on other grounds would read as a second verdict.
+    if len(tests) and verdict.startswith(("Yes", "No")):
         calibration = f"The {view.model} model passes its calibration test in {passed} of {len(tests)} hours. "
     return [
         f"{verdict} {calibration}Ranges meant to hold 90% of outcomes held {_span(held / 100)}. "
@@ -85,7 +71,7 @@ def _saving(view: MarketView) -> Answer:
     ], low <= 0 or own.risk_percent > limit
 
 
-def _in_words(text: str) -> str:
+def in_words(text: str) -> str:
     for column, words in _SERIES.items():
         text = text.replace(column, words)
     return text[0].upper() + text[1:]
@@ -95,23 +81,18 @@ def _data(view: MarketView) -> Answer:
     quality = view.rows("data_quality")
     extent = f"The data runs from {view.market.first_day} to {view.market.last_day}."
     if view.warnings or quality.empty:
-        return [extent, *map(_in_words, view.warnings)], True
+        return [extent, *map(in_words, view.warnings)], True
     return [f"None found: no gaps, no implausible values and nothing out of date. {extent}"], False
 
 
-def answers(view: MarketView) -> Markup:
-    current = view.bid is None or view.bid.day > today(view.market.timezone)
-    questions = {
-        "Tomorrow's bid" if current else "The latest bid": _bid,
-        "Can the forecasts be trusted?": _trust,
-        "What did the policy save, and at what risk?": _saving,
-        "Is there trouble in the data?": _data,
-    }
-    cards = []
-    for question, answer in questions.items():
-        text, warning = answer(view)
-        body = html.join(part if isinstance(part, Markup) else html.paragraph(part) for part in text)
-        cards.append(
-            Markup('<div class="answer {}"><h4>{}</h4>{}</div>').format("warning" if warning else "", question, body)
-        )
-    return html.grid(cards)
+def data_card(view: MarketView) -> Markup:
+    return html.card("Is there trouble in the data?", *_data(view))
+
+
+def verdict_cards(view: MarketView) -> Markup:
+    return html.grid(
+        [
+            html.card("What did the bid save, and at what risk?", *_saving(view)),
+            html.card("Can the forecasts be trusted?", *_trust(view)),
+        ]
+    )

@@ -49,6 +49,15 @@ def line(name: str, x: Values, y: Values, style: int = 0, mode: str = "lines", s
     }
 
 
+def labelled(trace: Trace, labels: Values) -> Trace:
+    return trace | {
+        "mode": f"{trace['mode']}+text",
+        "text": _values(labels),
+        "textposition": "top center",
+        "cliponaxis": False,
+    }
+
+
 def guide(name: str, x: Values, y: Values) -> Trace:
     """A thin line to judge the others by."""
     return line(name, x, y) | {"line": {"color": "#586270", "dash": "dot", "width": 1.5}}
@@ -80,6 +89,7 @@ def chart(
     simulated: bool,
     x_type: str = "-",
     y_type: str = "-",
+    stacked: bool = False,
 ) -> Markup:
     """`reading` says how to read it."""
     axes = {
@@ -89,7 +99,8 @@ def chart(
         for name, label, kind in (("x", x_title, x_type), ("y", y_title, y_type))
     }
     layout = axes | {
-        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "margin": {"l": 10, "r": 20, "t": 20, "b": 10},
+        "barmode": "relative" if stacked else "group",
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
         "showlegend": len(traces) > 1,

@@ -16,7 +16,7 @@ _LABEL_SIZE = (0.3, 0.08)
 """As shares of the chart's width and height."""
 
 
-def _words(model: str) -> str:
+def model_words(model: str) -> str:
     kind, *details = model.split("_")
     if kind == "certified":
         return f"Certified to {details[0]}% risk"
@@ -35,8 +35,8 @@ def _labelled_points(results: pd.DataFrame) -> list[Trace]:
         first_near[index] = first_near[first]
     points = []
     for index, row in enumerate(results.itertuples()):
-        point = line(_words(row.model), [100 * row.any_violation], [row.realized_cost_usd], index, "markers+text")
-        label = "<br>".join(escape(_words(model)) for model in results["model"][first_near == index])
+        point = line(model_words(row.model), [100 * row.any_violation], [row.realized_cost_usd], index, "markers+text")
+        label = "<br>".join(escape(model_words(model)) for model in results["model"][first_near == index])
         across, up = places[index]
         position = f"{'bottom' if up > 0.5 else 'top'} {'left' if across > 0.5 else 'right'}"
         points.append(point | {"text": [label], "textposition": position, "cliponaxis": False})
@@ -59,7 +59,7 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
     prices = session.read(tables.DISPATCH_PRICES, {"study": name})
     traces = [
         line(
-            _words(model),
+            model_words(model),
             (own := prices[prices["model"] == model])["bus"],
             own["price_usd_per_mwh"].round(3),
             style,
@@ -81,7 +81,7 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
 def _table(results: pd.DataFrame) -> Markup:
     applies = results["bound_applies"].eq(True).fillna(False) & (results["violation_bound"] < 1)
     bounds = [f"{bound:.1%}" if ok else "none" for bound, ok in zip(results["violation_bound"], applies, strict=True)]
-    shown = results.assign(model=results["model"].map(_words), bound=bounds)
+    shown = results.assign(model=results["model"].map(model_words), bound=bounds)
     columns = {
         "model": ("Model", ""),
         "dispatch_cost_usd": ("Planned cost ($/h)", ",.0f"),

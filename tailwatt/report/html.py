@@ -25,8 +25,9 @@ def grid(parts: Iterable[str]) -> Markup:
     return Markup('<div class="grid">{}</div>').format(join(parts))
 
 
-def folded(title: str, content: Markup) -> Markup:
-    return Markup("<details><summary>{}</summary>{}</details>").format(title, content)
+def card(title: str, text: Iterable[str], warning: bool = False) -> Markup:
+    body = join(part if isinstance(part, Markup) else paragraph(part) for part in text)
+    return Markup('<div class="answer {}"><h4>{}</h4>{}</div>').format("warning" if warning else "", title, body)
 
 
 def missing(what: str, command: str, reason: str = "") -> Markup:
@@ -35,7 +36,13 @@ def missing(what: str, command: str, reason: str = "") -> Markup:
     )
 
 
-def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Markup:
+def _cell(value: object, form: str) -> object:
+    if pd.isna(value):
+        return ""
+    return format(value, form) if form else value
+
+
+def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]], style: str = "") -> Markup:
     """`columns` gives each one's heading and number format. An empty format is for text."""
     head = join(
         Markup('<th class="{}">{}</th>').format("number" if form else "", title) for title, form in columns.values()
@@ -43,14 +50,12 @@ def table(rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Markup:
     body = join(
         Markup("<tr>{}</tr>").format(
             join(
-                Markup('<td class="{}">{}</td>').format(
-                    "number" if form else "", "" if pd.isna(row[name]) else format(row[name], form)
-                )
+                Markup('<td class="{}">{}</td>').format("number" if form else "", _cell(row[name], form))
                 for name, (_, form) in columns.items()
             )
         )
         for row in rows.to_dict("records")
     )
-    return Markup('<div class="scroll"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>').format(
-        head, body
+    return Markup('<div class="scroll {}"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>').format(
+        style, head, body
     )

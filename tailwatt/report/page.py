@@ -1,27 +1,27 @@
 """The whole report, as one file that asks nothing of the network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 
 import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.report import html
-from tailwatt.report.answers import answers
+from tailwatt.report.committee import committee, dispatch_promises
 from tailwatt.report.dispatch import dispatch
 from tailwatt.report.forecasts import forecasts
 from tailwatt.report.hedging import hedging
-from tailwatt.report.procurement import procurement
+from tailwatt.report.morning import morning
+from tailwatt.report.overview import overview
+from tailwatt.report.procurement import backtests, papers
 from tailwatt.report.retail import retail
 from tailwatt.report.view import MarketView
 from tailwatt.warehouse.session import Session
 
-_PARTS = {
-    "Forecasts": forecasts,
-    "Bids and reserves": procurement,
-    "Customer segments": retail,
-    "Forward sales": hedging,
-}
+Part = Callable[[MarketView], Iterator[Markup]]
+
+# Each book's diagnostics take as long to draw up as its bid, and so would slow a large morning.
+_MOST_WITH_DIAGNOSTICS = 8
 _PAGE = Markup("""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>Tailwatt report</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -33,31 +33,56 @@ _PAGE = Markup("""<!DOCTYPE html>
 """)
 
 
-def _links(links: dict[str, str]) -> Markup:
-    return Markup("<nav>{}</nav>").format(
-        html.join(Markup('<a href="#{}">{}</a>').format(*link) for link in links.items())
+def _diagnostics(view: MarketView) -> Iterator[Markup]:
+    yield from forecasts(view)
+    yield from backtests(view)
+
+
+def _left_out(view: MarketView) -> Iterator[Markup]:
+    yield html.paragraph(
+        "With so many books, their diagnostics are left to the tables and to Dagster's checks.", "quiet"
     )
 
 
+def _of_market(view: MarketView, title: str, part: Part, chosen_only: bool = True) -> Markup:
+    if not (content := html.join(part(view))):
+        return Markup()
+    heading = html.heading(2, f"{title}: {view.market.name}", view.market.simulated)
+    if chosen_only:
+        return Markup('<div data-market="{}">{}{}</div>').format(view.market.name, heading, content)
+    return Markup('<div class="page">{}{}</div>').format(heading, content)
+
+
+def _tabs(session: Session, views: list[MarketView]) -> dict[str, list[Markup]]:
+    def each(title: str, part: Part, long: bool = False) -> list[Markup]:
+        crowded = long and len(views) > _MOST_WITH_DIAGNOSTICS
+        return [_of_market(view, title, _left_out if crowded and view.market.follows else part) for view in views]
+
+    first = overview(views) if views else html.missing("market data", "tailwatt demo", "Or import your own.")
+    promises = [_of_market(view, "Promises and their record", committee, chosen_only=False) for view in views]
+    return {
+        "This morning": [first, *each("This morning", morning)],
+        "Risk committee": [*promises, *dispatch_promises(session)],
+        "Segments": each("Customer segments", retail),
+        "Hedging": each("Forward sales", hedging),
+        "Dispatch": [html.heading(2, "Dispatch with demand response"), *dispatch(session)],
+        "Diagnostics": each("Forecasts", _diagnostics, long=True),
+        "Papers": each("The papers' model", papers, long=True),
+    }
+
+
 def _body(session: Session, views: list[MarketView]) -> Iterator[Markup]:
-    yield html.heading(1, "Tailwatt report")
-    yield html.paragraph(f"Made on {pd.Timestamp.now('UTC'):%Y-%m-%d at %H:%M} UTC.", "quiet")
-    if not views:
-        yield html.missing("market data", "tailwatt demo", "Use tailwatt import for your own.")
-    for view in views:
-        yield html.heading(3, f"Market {view.market.name}", view.market.simulated)
-        yield answers(view)
-        yield html.paragraph(
-            _links(
-                {f"{view.market.name}-{index}": title for index, title in enumerate(_PARTS)} | {"dispatch": "Dispatch"}
-            )
-        )
-    for view in views:
-        for index, (title, part) in enumerate(_PARTS.items()):
-            yield html.heading(2, f"{title}: {view.market.name}", view.market.simulated, f"{view.market.name}-{index}")
-            yield from part(view)
-    yield html.heading(2, "Dispatch with demand response", anchor="dispatch")
-    yield from dispatch(session)
+    tabs = _tabs(session, views)
+    options = html.join(Markup('<option value="{}">{}</option>').format(v.market.name, v.market.label) for v in views)
+    yield Markup(
+        '<header><h1>Tailwatt</h1><span class="quiet">Made on {} UTC</span>'
+        '<select aria-label="Market or book">{}</select></header>'
+    ).format(f"{pd.Timestamp.now('UTC'):%Y-%m-%d at %H:%M}", options)
+    yield Markup("<nav>{}</nav>").format(
+        html.join(Markup('<button data-open="{0}">{0}</button>').format(name) for name in tabs)
+    )
+    for name, content in tabs.items():
+        yield Markup('<section data-tab="{}">{}</section>').format(name, html.join(content))
 
 
 def report_page(session: Session, views: list[MarketView]) -> str:

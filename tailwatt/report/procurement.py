@@ -1,4 +1,4 @@
-"""The report's part on bids, savings and reserves."""
+"""The report's charts and tables of backtests and reserves, and of the papers' model."""
 
 from collections.abc import Iterator
 
@@ -6,39 +6,15 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from tailwatt.bids.issued import IssuedBid
 from tailwatt.forecast.load_scale import level_of, share_base
 from tailwatt.procurement.backtest import PAPER_CAUTION
 from tailwatt.report import html
-from tailwatt.report.charts import Trace, band, guide, line
+from tailwatt.report.charts import Trace, guide, labelled, line
 from tailwatt.report.view import MarketView
+from tailwatt.words import POLICIES, SETTLEMENTS
 
 _SHOWN_HOURS = [3, 8, 13, 18]
 _POLICIES = ["limited", "hedged", "risk_neutral", "all_spot", "perfect_load"]
-
-
-def _bid_curves(view: MarketView, bid: IssuedBid) -> Markup:
-    # The last step runs on to the offer cap, far beyond any likely price.
-    low, high = bid.sheet["da_price_p10"].min(), bid.sheet["da_price_p90"].max()
-    low, high = low - (high - low) / 4, high + (high - low) / 2
-    traces: list[Trace] = []
-    for hour, steps in bid.curves.groupby("interval_start"):
-        if (local := hour.tz_convert(view.market.timezone)).hour in _SHOWN_HOURS:
-            prices, quantities = steps["price_usd_per_mwh"].clip(low, high), steps["quantity_mw"]
-            shown = prices.shift(fill_value=low) < prices
-            traces.append(
-                line(
-                    f"{local:%H:%M}",
-                    [low, *prices[shown]],
-                    [quantities[shown].iloc[0], *quantities[shown]],
-                    len(traces),
-                    shape="vh",
-                )
-            )
-    reading = "What the bid buys at each price, in four of the day's hours."
-    return view.chart(
-        f"Bid curves for {bid.day:%Y-%m-%d}", reading, traces, "Day-ahead price ($/MWh)", "Bought ahead (MW)"
-    )
 
 
 def _cost_curves(view: MarketView) -> Iterator[Markup]:
@@ -66,43 +42,25 @@ def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
     costs = daily.pivot(index="day", columns="policy", values="cost").sort_index().cumsum()
     if "median" in costs and len(costs.columns) > 1:
         traces = [
-            line(name, costs.index, costs["median"] - costs[name], i)
+            line(POLICIES[name], costs.index, costs["median"] - costs[name], i)
             for i, name in enumerate(_POLICIES)
             if name in costs
         ]
         reading = "Against bidding the forecast. Higher is better."
-        yield view.chart(f"Cumulative saving, {settlement}", reading, traces, "Delivery day", "Saving ($)")
+        yield view.chart(f"Cumulative saving, {SETTLEMENTS[settlement]}", reading, traces, "Delivery day", "Saving ($)")
 
 
 def _frontier(view: MarketView) -> Iterator[Markup]:
     if len(points := view.rows("bid_frontier", "AND saving_percent NOTNULL ORDER BY settlement DESC, risk_aversion")):
         traces = [
-            line(name, rows["tail_risk_usd"], rows["saving_percent"], style, "lines+markers")
+            labelled(
+                line(SETTLEMENTS[name], rows["tail_risk_usd"], rows["saving_percent"], style, "lines+markers"),
+                rows["risk_aversion"],
+            )
             for style, (name, rows) in enumerate(points.groupby("settlement", sort=False))
         ]
-        reading = "One point for each risk aversion. Tail risk is the mean excess cost of the worst 5% of days."
+        reading = "The hedged bid against least squares, by risk aversion. Tail risk is that of the worst 5% of days."
         yield view.chart("Saving against risk", reading, traces, "Tail risk ($ a day)", "Saving (%)")
-
-
-def _limits(view: MarketView) -> Iterator[Markup]:
-    points = view.rows(
-        "limit_frontier", "AND settlement = ? ORDER BY daily_limit_percent", view.settings.bid.settlement
-    )
-    if points.empty:
-        return
-    in_dollars = points["daily_limit_usd"].notna().all()
-    ending, unit, form = ("usd", "$", "${:,.0f}") if in_dollars else ("percent", "% of the forecast bill", "{:g}%")
-    limits, label = points[f"daily_limit_{ending}"], f"Daily limit ({unit})"
-    saving = [points[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high")]
-    traces = [*band("90% interval", limits, *saving[1:]), line("saving", limits, saving[0], mode="lines+markers")]
-    yield view.chart("What each limit saved", "Against bidding the forecast.", traces, label, "Saving (%)")
-    risks = line("worst 5% of days", limits, points[f"risk_{ending}"], 1, "lines+markers")
-    shares = zip(points["months_held_percent"], limits, strict=True)
-    held = ", ".join(f"{share:.0f}% at {form.format(limit)}" for share, limit in shares if limit)
-    reading = f"A limit held if its point is below the line. Single months in which it held: {held}."
-    yield view.chart(
-        "What each limit risked", reading, [risks, guide("limit", limits, limits)], label, f"Added cost ({unit})"
-    )
 
 
 def _reserves(view: MarketView) -> Iterator[Markup]:
@@ -126,11 +84,10 @@ def _reserves(view: MarketView) -> Iterator[Markup]:
         yield view.chart("Reserve needed", reading, traces, "Hour of the day (local)", "Reserve (% of forecast)")
 
 
-def _backtests(view: MarketView) -> Iterator[Markup]:
-    summary = view.rows("backtest_summary", "ORDER BY settlement DESC, model, saving_percent DESC")
+def _backtests(view: MarketView, model: str) -> Iterator[Markup]:
+    summary = view.rows("backtest_summary", "AND model = ? ORDER BY settlement DESC, cost_usd", model)
     columns = {
         "policy": ("Policy", ""),
-        "model": ("Model", ""),
         "saving_vs_median_percent": ("Saving on the forecast (%)", ".2f"),
         "saving_vs_median_low_percent": ("90% interval, from", ".2f"),
         "saving_vs_median_high_percent": ("to", ".2f"),
@@ -139,33 +96,28 @@ def _backtests(view: MarketView) -> Iterator[Markup]:
         "spot_share_percent": ("At spot (%)", ".0f"),
     }
     for settlement, rows in summary.groupby("settlement", sort=False):
-        yield html.heading(3, f"Backtest, {settlement}", view.market.simulated)
-        yield html.table(rows, columns)
-    if (summary["policy"] == "optimal").any():
-        yield html.paragraph(PAPER_CAUTION, "quiet")
+        yield html.heading(3, f"Backtest, {SETTLEMENTS[settlement]}", view.market.simulated)
+        yield html.table(rows.assign(policy=rows["policy"].map(POLICIES)), columns)
 
 
-def procurement(view: MarketView) -> Iterator[Markup]:
-    figures = [_bid_curves(view, view.bid)] if view.bid else []
-    figures += [
-        *_cost_curves(view),
-        *_savings(view, "two_settlement"),
-        *_savings(view, "no_sellback"),
-        *_limits(view),
-        *_frontier(view),
-        *_reserves(view),
-    ]
-    yield html.grid(figures) if figures else view.missing("bids", "bid_curves", "procurement")
-    if view.bid:
-        sheet = view.bid.sheet.assign(hour=view.bid.sheet.index.tz_convert(view.market.timezone).strftime("%H:%M %Z"))
-        columns = {"hour": ("Hour", ""), "load_p50": ("Load (MW)", ",.0f"), "da_price_p50": ("Price ($/MWh)", ".2f")}
-        for name, title in (("fixed_mw", "At any price"), ("likely_mw", "At that price"), ("most_mw", "At most")):
-            columns[name] = (f"{title} (MW)", f",.{view.bid.decimals}f")
-        yield html.folded("The bid, hour by hour", html.table(sheet, columns))
-    yield from _backtests(view)
-    if len(reserves := view.rows("reserve_summary", "ORDER BY model, rule")):
-        yield html.heading(3, "Reserves", view.market.simulated)
-        columns = {"model": ("Model", ""), "rule": ("Reserve", ""), "mean_reserve_percent": ("Mean (%)", ".1f")}
-        yield html.table(
-            reserves, columns | {"exceedances": ("Hours exceeded", ","), "expected_exceedances": ("Expected", ",.1f")}
-        )
+def backtests(view: MarketView) -> Iterator[Markup]:
+    yield html.grid([*_savings(view, view.settings.bid.settlement), *_frontier(view), *_reserves(view)])
+    yield from _backtests(view, "operational")
+
+
+def papers(view: MarketView) -> Iterator[Markup]:
+    if not (figures := list(_cost_curves(view))):
+        yield view.missing("results of the paper's model", "contract_prices", "procurement")
+        return
+    yield html.paragraph(PAPER_CAUTION)
+    yield html.grid(figures)
+    yield from _backtests(view, "paper")
+    if len(reserves := view.rows("reserve_summary", "AND model = 'paper' ORDER BY rule")):
+        yield html.heading(3, "The paper's reserves", view.market.simulated)
+        columns = {
+            "rule": ("Reserve", ""),
+            "mean_reserve_percent": ("Mean (%)", ".1f"),
+            "exceedances": ("Hours exceeded", ","),
+            "expected_exceedances": ("Expected", ",.1f"),
+        }
+        yield html.table(reserves, columns)

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from tailwatt.bids.issued import IssuedBid
 from tailwatt.days import clock
+from tailwatt.home import Home
 from tailwatt.market import Market
 from tailwatt.report import charts, html
 from tailwatt.settings.model import Settings
@@ -20,6 +21,7 @@ TARGETS = {"load": "Load", "da_price": "Day-ahead price", "rt_price_conditional"
 
 @dataclass(frozen=True)
 class MarketView:
+    home: Home
     session: Session
     market: Market
     settings: Settings

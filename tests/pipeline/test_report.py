@@ -51,8 +51,13 @@ def test_browser_draws_every_chart_offline_and_names_stay_text(everything):
         marks = page.eval_on_selector_all(
             ".chart", "all => all.map(c => c.querySelectorAll('.js-line, .point, .hm image').length)"
         )
-        titles, headings = (set(page.locator(selector).all_inner_texts()) for selector in ("figcaption b", "h2, h3"))
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        titles, headings = (set(page.locator(selector).all_text_contents()) for selector in ("figcaption b", "h2, h3"))
+        assert page.locator(".answer h4:visible").first.bounding_box()["y"] < 800
+        assert page.locator(".answer h4:visible").first.inner_text().startswith("The bid for")
+        for tab in page.locator("nav button").all():
+            tab.click()
+            assert page.locator("section:visible").count() == 1
+            assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert page.locator("img").count() == 0
     assert not trouble
     assert min(marks) > 0
@@ -84,7 +89,7 @@ def report_after(user, change):
     return (user.home / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("failing_hours", "verdict"), [(2, "Yes, on the record"), (3, "With care: at some hours")])
+@pytest.mark.parametrize(("failing_hours", "verdict"), [(2, "Yes, on the record"), (3, "Mostly: at some hours")])
 def test_trust_is_qualified_when_the_coverage_check_warns(built, user, failing_hours, verdict):
     change = f"""UPDATE chi_square SET passed = true, observations = 365;
         UPDATE coverage SET covered_percent = 90, kupiec_p_value = if(hour < {failing_hours}, 0.001, 0.5)"""
@@ -93,7 +98,7 @@ def test_trust_is_qualified_when_the_coverage_check_warns(built, user, failing_h
 
 def test_fan_does_not_bridge_a_gap(built, user):
     gap = "DELETE FROM forecasts WHERE interval_start BETWEEN '2023-11-28 00:00Z' AND '2023-11-28 20:00Z'"
-    figure = re.search('<script type="application/json">(.*?)</script>', report_after(built.copy(user.home), gap))
+    figure = re.search('<b>Load</b>.*?"application/json">(.*?)</script>', report_after(built.copy(user.home), gap))
     lines = [trace for trace in json.loads(figure[1])["data"] if trace["mode"] == "lines"]
     assert max(pd.to_datetime(trace["x"]).diff().max() for trace in lines) == pd.Timedelta(hours=1)
     assert [trace.get("showlegend", True) for trace in lines if trace["name"] == "median"] == [True, False]
