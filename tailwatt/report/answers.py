@@ -61,14 +61,15 @@ def _saving(view: MarketView) -> Answer:
     own, (start, end) = rows.iloc[0], view.local(settled["interval_start"]).date[[0, -1]]
     saving, low, high = (own[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high"))
     doubt = ", so it may be chance" if low <= 0 <= high else ""
-    limit = view.settings.bidding.daily_limit_percent
+    limit, cap = view.settings.bidding.daily_limit_percent, view.settings.bidding.daily_limit_usd
+    limits = f"{limit:g}%" if cap is None else f"{limit:g}% or {dollars(cap)}"
     return [
         f"From {start} to {end}, the {POLICIES[bid.policy]} bid cost {abs(saving):.2f}% "
         f"{'less' if saving >= 0 else 'more'} than bidding the forecast. "
-        f"The saving's 90% interval is {low:.2f}% to {high:.2f}%{doubt}.",
+        f"The saving's 90% interval is {low:z.2f}% to {high:z.2f}%{doubt}.",
         f"Its worst 5% of days added {own.risk_percent:.1f}% of a day's bill, or {dollars(own.risk_usd)}, "
-        f"against a limit of {limit:g}%. The worst of all added {dollars(own.worst_day_usd)}.",
-    ], low <= 0 or own.risk_percent > limit
+        f"against a limit of {limits}. The worst of all added {dollars(own.worst_day_usd)}.",
+    ], low <= 0 or own.risk_percent > limit or (cap is not None and own.risk_usd > cap)
 
 
 def in_words(text: str) -> str:

@@ -120,7 +120,7 @@ def _limits(view: MarketView) -> Iterator[Markup]:
 
 
 def committee(view: MarketView) -> Iterator[Markup]:
-    if not view.market.has_load:
+    if not (view.market.has_load and (view.market.window_start or view.bid)):
         if hedges := list(_hedges(view)):
             yield _table(hedges)
         return

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from tailwatt.report import html
-from tailwatt.report.charts import Trace, chart, line
+from tailwatt.report.charts import Trace, chart, labelled, line
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables import dispatch as tables
 
 _PRICED_MODELS = 3
-_LABEL_SIZE = (0.3, 0.08)
+_LABEL_SIZE = (0.06, 0.08)
 """As shares of the chart's width and height."""
 
 
@@ -27,7 +27,7 @@ def model_words(model: str) -> str:
 
 
 def _labelled_points(results: pd.DataFrame) -> list[Trace]:
-    """Models too close to tell apart share a label, and labels lean towards the middle of the chart."""
+    """Each has its row's number in the table. Models too close to tell apart share a label."""
     places = results[["any_violation", "realized_cost_usd"]].astype(float)
     places = ((places - places.min()) / (places.max() - places.min()).clip(lower=0.01)).to_numpy()
     first_near = (np.abs(places[:, None] - places) < _LABEL_SIZE).all(axis=2).argmax(axis=1)
@@ -35,11 +35,9 @@ def _labelled_points(results: pd.DataFrame) -> list[Trace]:
         first_near[index] = first_near[first]
     points = []
     for index, row in enumerate(results.itertuples()):
-        point = line(model_words(row.model), [100 * row.any_violation], [row.realized_cost_usd], index, "markers+text")
-        label = "<br>".join(escape(model_words(model)) for model in results["model"][first_near == index])
-        across, up = places[index]
-        position = f"{'bottom' if up > 0.5 else 'top'} {'left' if across > 0.5 else 'right'}"
-        points.append(point | {"text": [label], "textposition": position, "cliponaxis": False})
+        point = line(model_words(row.model), [100 * row.any_violation], [row.realized_cost_usd], index, "markers")
+        label = ", ".join(str(number + 1) for number in np.flatnonzero(first_near == index))
+        points.append(labelled(point, [label]) | {"showlegend": False, "textposition": "top right"})
     return points
 
 
@@ -52,7 +50,7 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
                 "Scenarios less the furthest 0% to 90%", 100 * centred["any_violation"], centred["realized_cost_usd"], 6
             )
         )
-    reading = "On fresh scenarios. Lower and further left is better."
+    reading = "On fresh scenarios, numbered as in the table. Lower and further left is better."
     yield chart(
         "Cost against risk", reading, points, "Scenarios with a violation (%)", "Realized cost ($/h)", simulated
     )
@@ -81,8 +79,9 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
 def _table(results: pd.DataFrame) -> Markup:
     applies = results["bound_applies"].eq(True).fillna(False) & (results["violation_bound"] < 1)
     bounds = [f"{bound:.1%}" if ok else "none" for bound, ok in zip(results["violation_bound"], applies, strict=True)]
-    shown = results.assign(model=results["model"].map(model_words), bound=bounds)
+    shown = results.assign(model=results["model"].map(model_words), bound=bounds, number=range(1, len(results) + 1))
     columns = {
+        "number": ("", "d"),
         "model": ("Model", ""),
         "dispatch_cost_usd": ("Planned cost ($/h)", ",.0f"),
         "realized_cost_usd": ("Realized ($/h)", ",.0f"),

@@ -87,7 +87,7 @@ def _forecast_charts(view: MarketView, bid: IssuedBid) -> Iterator[Markup]:
 def _hours(view: MarketView, bid: IssuedBid, sheet: pd.DataFrame) -> Markup:
     mw = f",.{bid.decimals}f"
     steps = bid.curves[bid.curves["quantity_mw"] > bid.curves["interval_start"].map(sheet["fixed_mw"])][::-1]
-    words = [f"{step.quantity_mw:{mw}} at ${step.price_usd_per_mwh:,.2f}" for step in steps.itertuples()]
+    words = [f"{step.quantity_mw:{mw}}\u00a0at\u00a0${step.price_usd_per_mwh:,.2f}" for step in steps.itertuples()]
     rows = sheet.assign(
         hour=sheet.index.tz_convert(view.market.timezone).strftime("%H:%M %Z"),
         curve=pd.Series(words, steps["interval_start"], dtype=object).groupby(level=0).agg("; ".join),
