@@ -58,7 +58,7 @@ def build(user):
         "--from",
         "2023-11-01",
         "--select",
-        "validation,procurement,retail,hedging,dispatch,smoothing_sweep,pooled_load_model",
+        "forecast_reasons,validation,procurement,retail,hedging,dispatch,smoothing_sweep,pooled_load_model",
     )
     user("bid", "--market", "simulated", "--day", "2023-11-04")
     with duckdb.connect(user.home / "warehouse.duckdb") as connection:
