@@ -55,7 +55,11 @@ def import_files(
         show_shifts(session, market, delivery)
     if delivery.layouts:
         say(f"Market '{name}' will read files with these headers in the same way.")
-    say(f"\nNext: tailwatt run --market {name}")
+    if home.market(name).has_load or delivery.meters:
+        say(f"\nNext: tailwatt run --market {name}")
+    else:
+        own = f"--market {name}" if market.follows else f"--market mine --follows {name}"
+        say(f"\nNext, your load: tailwatt import {own} FILE")
 
 
 def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:

@@ -15,7 +15,10 @@ def unknown_at(hours, deadline_day):
 
 @pytest.mark.parametrize(
     ("eve", "day", "length", "future"),
-    [("2023-11-04", "2023-11-05", 25, "absent"), ("2023-10-31", "2023-11-01", 24, "rewritten")],
+    [
+        pytest.param("2023-11-04", "2023-11-05", 25, "absent", marks=pytest.mark.slow),
+        ("2023-10-31", "2023-11-01", 24, "rewritten"),
+    ],
 )
 def test_live_bid_equals_the_backtests_whatever_comes_later(built, user, hours, eve, day, length, future):
     user.import_hours(hours.mask(unknown_at(hours, eve), np.nan if future == "absent" else 3 * hours + 50))

@@ -103,6 +103,7 @@ def test_one_tick_bids_for_a_zone_and_its_books_and_falls_back_on_sound_load(use
     assert [post["market"] for post in webhook.posts] == ["strange"]
 
 
+@pytest.mark.slow
 def test_books_load_is_the_sum_of_its_meters_or_of_a_segments(user, hours, tmp_path):
     user.import_hours(hours["2023-11-01":])
     stamps = hours.index[-72:]

@@ -32,6 +32,7 @@ def start(user, *arguments, **options):
     )
 
 
+@pytest.mark.slow
 def test_run_killed_mid_write_shows_as_failed_and_leaves_nothing_behind(user, hours, tmp_path):
     hours[:100].to_csv(tmp_path / "hours.csv")
     script = """import os, tailwatt.warehouse.readings as r; r.save_market = lambda *_: os.kill(os.getpid(), 9)

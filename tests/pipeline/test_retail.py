@@ -34,6 +34,7 @@ def test_two_files_of_one_name_are_not_taken_for_one_meter(tmp_path):
     assert len(read_files(Market("mine", "UTC"), [tmp_path / "meters"], Mock(), "home").meters) == 2
 
 
+@pytest.mark.slow
 def test_from_a_folder_of_meters_to_segments(user, hours, tmp_path):
     user.import_hours(hours.drop(columns="rt_usd_per_mwh"))
     assert "Segments need meter readings" in user("run", "--select", "retail", "--verbose")

@@ -78,6 +78,7 @@ def test_a_held_warehouse_is_reported_before_the_deadline(current, webhook):
     assert current.attempt("status", "--check")[0] == 1
 
 
+@pytest.mark.slow
 def test_a_feed_that_is_down_is_reported_and_there_is_still_a_bid(current, webhook, monkeypatch):
     monkeypatch.setenv("PJM_API_KEY", PjmServer.key)
     with PjmServer() as server:
