@@ -1,6 +1,6 @@
 """The commands that build: `run`, `backfill`, `report` and `demo`."""
 
-from datetime import date, timedelta
+from datetime import date
 
 from assets import graph
 from assets.engine.ledger import Plan
@@ -17,14 +17,15 @@ from orchestration.cli.running import builder_for, perform
 from orchestration.cli.summary import Summary, show_remarks, show_summary_lines, summarize
 from orchestration.cli.terminal import say
 from tailwatt.cluster import connect
-from tailwatt.days import DAY, months_between
+from tailwatt.days import DAY, add_months, months_between
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.market import DEMO_BOOK, STUDIES, Market
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.tables.dispatch import DISPATCH_STUDIES
 
-_DEMO_WINDOW = timedelta(days=120)
+# Each month of the window costs a fit.
+_DEMO_EARLIER_MONTHS = 3
 
 
 def run(
@@ -146,7 +147,7 @@ def demo(home: Home, verbose: bool) -> None:
     steps = graph.select(graph.GROUPS)
     _simulate(home, home.market("demo"))
     market = home.market("demo")
-    start = market.window_start or max(market.window[0], market.history[1] + DAY - _DEMO_WINDOW)
+    start = market.window_start or max(market.window[0], add_months(market.history[1] + DAY, -_DEMO_EARLIER_MONTHS))
     market_steps = [step for step in steps if step.per_market]
     results = _build_market(home, market, start, market.window_end, market_steps)
     _show_heading(results)
