@@ -6,22 +6,18 @@ import pandas as pd
 from tailwatt.days import DAY, HOUR, day_start
 from tailwatt.errors import Unavailable
 from tailwatt.procurement.backtest import cost, tail_mean
+from tailwatt.procurement.limited import clear_steps
 
-RECORD_DAYS = 365
+_RECORD_DAYS = 365
 _CENT = 0.01
-
-
-def _bought(steps: pd.DataFrame, da_prices: pd.Series) -> pd.Series:
-    """NaN in every hour if there are no steps."""
-    accepted = steps["price_usd_per_mwh"] >= steps["interval_start"].map(da_prices)
-    return (steps["quantity_mw"] * accepted).groupby(steps["interval_start"]).max().reindex(da_prices.index)
 
 
 def _result(issue: pd.DataFrame, settled: pd.DataFrame, charge: float) -> dict[str, object]:
     chosen = issue[issue["chosen"]]
     bid = chosen.iloc[0]
     median = issue[(issue["policy"] == "median") & (issue["settlement"] == bid.settlement)]
-    orders = [_bought(steps, settled["da_usd_per_mwh"]) for steps in (chosen, median)]
+    # A bid of format 1 has no `median`, and so no order in any hour.
+    orders = [clear_steps(steps, settled["da_usd_per_mwh"]).reindex(settled.index) for steps in (chosen, median)]
     own, plain = (cost(order, settled, bid.settlement, charge).sum(min_count=1) for order in orders)
     return {
         "issued_at": bid.issued_at,
@@ -52,12 +48,17 @@ def bid_results(issued: pd.DataFrame, settled: pd.DataFrame, timezone: str, char
     return pd.DataFrame(rows)
 
 
+def limit_use(results: pd.DataFrame) -> tuple[int, float]:
+    """How many of the last year's issued bids had a limit, and the percentage of it that their worst 5% used."""
+    used = results.sort_values("delivery_day")["limit_used_percent"].dropna().tail(_RECORD_DAYS).to_numpy()
+    return len(used), max(float(tail_mean(used)), 0) if len(used) else np.nan
+
+
 def limit_record(results: pd.DataFrame) -> tuple[bool, str]:
     """Whether the limit has held over the last year of issued bids, and that in words."""
-    used = results.sort_values("delivery_day")["limit_used_percent"].dropna().tail(RECORD_DAYS).to_numpy()
-    if not len(used):
+    bids, worst = limit_use(results)
+    if not bids:
         return True, "No issued bid with a limit has been settled yet"
-    worst = float(tail_mean(used))
-    days = "the worst 5%" if len(used) > 20 else "the worst"
+    days = "the worst 5%" if bids > 20 else "the worst"
     verdict = "The daily limit is being broken" if worst > 100 else "The daily limit has held"
-    return worst <= 100, f"{verdict}: of the last {len(used)} issued bids, {days} used {max(worst, 0):,.0f}% of it"
+    return worst <= 100, f"{verdict}: of the last {bids} issued bids, {days} used {worst:,.0f}% of it"

@@ -6,8 +6,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.forecast.validation import coverage_at_90
-from tailwatt.procurement.backtest import tail_mean
-from tailwatt.procurement.results import RECORD_DAYS
+from tailwatt.procurement.results import limit_use
 from tailwatt.report import html
 from tailwatt.report.answers import verdict_cards
 from tailwatt.report.charts import band, guide, labelled, line
@@ -55,9 +54,8 @@ def _limit(view: MarketView) -> Iterator[Promise]:
             f"{row.limit_used_percent:.0f}%",
             f"{row.days:,} backtested days",
         )
-    used = view.rows("bid_results", "ORDER BY delivery_day")["limit_used_percent"].dropna().tail(RECORD_DAYS)
-    seen = f"{max(float(tail_mean(used.to_numpy())), 0):.0f}%" if len(used) else _NO_RECORD
-    yield f"Issued bids: {promise[0]}", promise[1], seen, f"{len(used):,} settled bids"
+    bids, worst = limit_use(view.rows("bid_results"))
+    yield f"Issued bids: {promise[0]}", promise[1], f"{worst:.0f}%" if bids else _NO_RECORD, f"{bids:,} settled bids"
 
 
 def _reserves(view: MarketView) -> Iterator[Promise]:
