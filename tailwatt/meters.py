@@ -23,6 +23,8 @@ class MeterHours:
     """(meters, hours): the export within `kwh`, positive, or NaN where only the net is known. None if all would be."""
     flow: Flow = "net"
     """The one direction that `kwh` covers, where the other may come in a file of its own. Export is negative."""
+    id_from_name: str = ""
+    """For a file's only meter, where a column such as `meter` names it: its id if that column were not read."""
 
 
 def clean_meter_id(written: str) -> str:

@@ -20,7 +20,7 @@ from tailwatt.warehouse.meter_energy import Energy, merged, restates_net
 from tailwatt.warehouse.meter_log import MeterStep
 from tailwatt.warehouse.partitions import Partition, save_partitions
 from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.source_rules import admit_meters
+from tailwatt.warehouse.source_rules import admit_meters, check_not_renamed
 from tailwatt.warehouse.tables.imports import UNDO_METERS
 from tailwatt.warehouse.tables.ingest import METER_HOURS, METER_MONTHS, PARTITIONS
 
@@ -65,6 +65,7 @@ def store_meters(session: Session, market: Market, files: list[MeterFile], impor
                 block, left_out = admit_meters(file.source, whole_block, market)
                 too_early += left_out
                 block = replace(block, meter_ids=[spellings.get(meter, meter) for meter in block.meter_ids])
+                check_not_renamed(file.source, block, earlier)
                 if len(block.hours):
                     log = MeterStep(market.name, next(steps), import_id) if import_id else None
                     _merge(session, market, block, known.isdisjoint(block.meter_ids), file, log, earlier)

@@ -74,6 +74,16 @@ def admit_meters(source: str, block: MeterHours, market: Market) -> tuple[MeterH
     return replace(block, hours=block.hours[:begun], kwh=block.kwh[:, :begun], export_kwh=export), int(given.sum())
 
 
+def check_not_renamed(source: str, block: MeterHours, stored_ids: set[str]) -> None:
+    """Homes of format 1 hold meters under ids made from files' names, even where a `meter` column named them."""
+    if block.id_from_name in stored_ids and stored_ids.isdisjoint(block.meter_ids):
+        raise TailwattError(
+            f"{source}: its meter {block.meter_ids[0]!r} may already be stored as {block.id_from_name}, from a file "
+            f"of this name, and would then count twice. If they are one meter, give --meter-id {block.id_from_name}. "
+            "If not, rename the file. Nothing was stored."
+        )
+
+
 def check_may_become_book(session: Session, book: Market) -> None:
     """A market that was stored before can become one, unless it holds prices."""
     for series in (DA_PRICE, RT_PRICE):

@@ -196,3 +196,21 @@ def test_too_many_columns_are_refused_by_name():
     wide = ",".join(f"m{at}" for at in range(50_000))
     with pytest.raises(TailwattError, match="limit of 10,000 columns"):
         grid.read_tables("wide.csv", f"interval_start,{wide}\n".encode(), lambda names: "interval_start" in names)
+
+
+def test_meter_stored_under_its_files_name_is_not_doubled_by_its_meter_column(session, read):
+    def store(header, meter_id=None):
+        rows = f"{header},interval_start,kwh\nA7,2024-05-20 08:00,1\nA7,2024-05-20 09:00,2\n"
+        store_delivery(session, MARKET, Delivery([], [MeterFile("usage.csv", read(rows, meter_id)[0])]))
+        return session.connection.execute("SELECT meter_id, sum(kwh) FROM meter_hours GROUP BY 1").fetchall()
+
+    [(stored_id, _)] = store("unread")
+    with pytest.raises(TailwattError, match=f"'A7' may already be stored .* --meter-id {stored_id}"):
+        store("meter")
+    assert store("meter", stored_id) == [(stored_id, 3)]
+
+
+def test_meter_id_that_starts_like_a_comment_is_kept(read):
+    rows = [f"{meter},2024-05-20 0{hour}:00,1" for meter in ("#12", "13") for hour in (8, 9)]
+    [block], _ = read("\n".join(["meter_id,interval_start,kwh", "# by Ada, May, 2024", *rows, "#end", "```", ""]))
+    assert (block.meter_ids, block.kwh.sum()) == (["#12", "13"], 4)

@@ -153,6 +153,11 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
     return rows.to_pandas().set_axis(range(width), axis="columns")
 
 
+def _is_comment(row: list[str], width: int) -> bool:
+    """A whole row that opens with `#12` or `#N/A` is data."""
+    return row[0].startswith(("# ", "##", "```")) or (row[0].startswith("#") and len(row) < width)
+
+
 def _split_irregular(source: str, body: str, separator: str, header: list[str], first_line: int) -> pd.DataFrame:
     width = len(header)
     named = max(position for position, name in enumerate(header, 1) if name.strip())
@@ -161,7 +166,7 @@ def _split_irregular(source: str, body: str, separator: str, header: list[str], 
     line = first_line
     try:
         for row in reader:
-            if "".join(row).strip() and not row[0].startswith(("#", "```")):
+            if "".join(row).strip() and not _is_comment(row, named):
                 if len(row) < named or "".join(row[width:]).strip():
                     cause = "The row may be cut short" if len(row) < named else "A cell may lack its quotes"
                     raise TailwattError(

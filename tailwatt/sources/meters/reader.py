@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -102,6 +103,8 @@ def _read_plain(
             named = all(METER in found.names or found.many for _, found in known)
             blocks = plain.read(path.name, known, options, _default_id(path, named, meter_id, own), own)
             notes.extend(own)
+            if not meter_id and any(_has_meter_synonym(found) for _, found in known):
+                return _with_id_from_name(blocks, path)
             return blocks
 
         return despite_extras(read, headed, options)
@@ -109,8 +112,7 @@ def _read_plain(
 
 def _prepared(table: Table, found: Columns, options: ReadOptions, meter_id: str | None) -> tuple[Table, Columns]:
     refuse_doubts(table, found)
-    ids = found.names.get(METER, METER)
-    if meter_id and found.has_own_names and ids != METER and table.text(ids).nunique() == 1:
+    if meter_id and _has_meter_synonym(found) and table.text(found.names[METER]).nunique() == 1:
         del found.names[METER]  # The user's word outranks a synonym.
     headers.report(table, found, options)
     others = [found.names[name] for name in (*found.values, LOCATION, ISSUED) if name in found.names.keys() - ENERGY]
@@ -118,13 +120,29 @@ def _prepared(table: Table, found: Columns, options: ReadOptions, meter_id: str 
     return shapes.as_rows(table, found)
 
 
+def _has_meter_synonym(found: Columns) -> bool:
+    """Whether the table has the layout's own names but for its meters, which are under a header such as `meter`."""
+    return found.has_own_names and found.names.get(METER, METER) != METER
+
+
+def _id_from_name(path: Path) -> str:
+    """A file's name may hold a customer's, so only its hash is kept."""
+    return "meter-" + hashlib.sha256(path.stem.encode(errors="replace")).hexdigest()[:12]
+
+
+def _with_id_from_name(blocks: list[MeterHours], path: Path) -> list[MeterHours]:
+    if len({meter for block in blocks for meter in block.meter_ids}) != 1:
+        return blocks
+    return [replace(block, id_from_name=_id_from_name(path)) for block in blocks]
+
+
 def _default_id(path: Path, named: bool, meter_id: str | None, notes: list[str]) -> str:
-    """The id for rows that have none. A file's name may hold a customer's, so only its hash is kept."""
+    """The id for rows that have none."""
     if named:
         if meter_id:
             notes.append("The file names its own meters, so the meter id given was not used.")
         return ""
     if not meter_id:
-        meter_id = "meter-" + hashlib.sha256(path.stem.encode(errors="replace")).hexdigest()[:12]
+        meter_id = _id_from_name(path)
         notes.append(f"{NAMED_BY_FILE}; stored as {meter_id}, from its name. Choose another with --meter-id.")
     return meter_id
