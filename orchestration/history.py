@@ -1,16 +1,14 @@
-"""Dagster's history of runs, read and pruned as the SQLite files that it is. Importing Dagster takes a second."""
+"""Dagster's history of runs, read as the SQLite files that it is. Importing Dagster takes a second."""
 
 import functools
 import json
 import re
 import sqlite3
-import time
 import uuid
-import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import filelock
@@ -36,7 +34,7 @@ def database(home: Home, name: str) -> Iterator[sqlite3.Connection]:
         yield connection
 
 
-def _has(home: Home, name: str) -> bool:
+def has_database(home: Home, name: str) -> bool:
     return (home.path / "dagster" / name).exists()
 
 
@@ -81,7 +79,7 @@ class _Run:
 
 def _runs(home: Home, days: int) -> list[_Run]:
     """Oldest first."""
-    if not _has(home, RUNS):
+    if not has_database(home, RUNS):
         return []
     with database(home, RUNS) as runs:
         rows = runs.execute(
@@ -139,54 +137,3 @@ def failed_runs(home: Home, days: int) -> list[Alert]:
             when, posted = stamp(run.updated), _POSTED in run.tags
             found.append(Alert(f"run/{run.run_id}", run.market, run.task, when, cause, run.run_id, posted, mended))
     return found
-
-
-def prune(home: Home, now: datetime | None = None) -> None:
-    """Forget what is older than `KEPT`, but for each partition's newest materialization and each check's result."""
-    before = [f"{(now or datetime.now(UTC)) - KEPT:%Y-%m-%d %H:%M:%S}"]
-    with database(home, EVENTS) as events:
-        events.execute(
-            """DELETE FROM asset_check_executions WHERE create_timestamp < ?
-            AND id NOT IN (SELECT max(id) FROM asset_check_executions GROUP BY asset_key, check_name)""",
-            before,
-        )
-        events.execute(
-            """DELETE FROM event_logs WHERE timestamp < ? AND id NOT IN (SELECT max(id) FROM event_logs
-            WHERE dagster_event_type = 'ASSET_MATERIALIZATION' GROUP BY asset_key, partition)""",
-            before,
-        )
-        events.execute("DELETE FROM asset_event_tags WHERE event_id NOT IN (SELECT id FROM event_logs)")
-        query = "SELECT run_id FROM event_logs UNION SELECT run_id FROM asset_check_executions"
-        needed = json.dumps([run_id for (run_id,) in events.execute(query) if run_id])
-    with database(home, RUNS) as runs:
-        runs.execute(
-            "DELETE FROM runs WHERE update_timestamp < ? AND run_id NOT IN (SELECT value FROM json_each(?))",
-            [*before, needed],
-        )
-        runs.execute("DELETE FROM run_tags WHERE run_id NOT IN (SELECT run_id FROM runs)")
-        # Those newer than the newest run's may belong to one that is being made.
-        runs.execute(
-            """WITH used AS (SELECT snapshot_id FROM runs
-                UNION SELECT json_extract(run_body, '$.execution_plan_snapshot_id') FROM runs)
-            DELETE FROM snapshots WHERE snapshot_id NOT IN (SELECT snapshot_id FROM used WHERE snapshot_id NOT NULL)
-            AND snapshot_id NOT IN (SELECT value FROM json_each(?))
-            AND id < (SELECT max(id) FROM snapshots WHERE snapshot_id IN used)""",
-            [json.dumps(_parent_snapshots(runs))],
-        )
-    if _has(home, TICKS):
-        with database(home, TICKS) as ticks:
-            ticks.execute("DELETE FROM job_ticks WHERE timestamp < ?", before)
-
-
-def _parent_snapshots(runs: sqlite3.Connection) -> list[str]:
-    """The snapshot of a part of a job names that of the whole."""
-    bodies = runs.execute("SELECT snapshot_body FROM snapshots WHERE snapshot_id IN (SELECT snapshot_id FROM runs)")
-    lineages = (json.loads(zlib.decompress(body)).get("lineage_snapshot") for (body,) in bodies)
-    return [lineage["parent_snapshot_id"] for lineage in lineages if lineage]
-
-
-def prune_daily(home: Home) -> None:
-    marker = home.locks / "pruned"
-    if _has(home, RUNS) and (not marker.exists() or time.time() - marker.stat().st_mtime > 23 * 3600):
-        marker.touch()
-        prune(home)

@@ -6,7 +6,7 @@ import dagster as dg
 
 from assets.engine.builder import Builder
 from assets.graph import GRAPH
-from orchestration import history
+from orchestration import history, pruning
 from orchestration.staleness import tell_dagster
 from orchestration.watch import watch
 from tailwatt.errors import Temporary
@@ -37,7 +37,7 @@ def service_sensors(folder: Path) -> list[dg.SensorDefinition]:
         for run_id in history.killed_runs(home):
             if run := context.instance.get_run_by_id(run_id):
                 context.instance.report_run_failed(run, history.KILLED)
-        history.prune_daily(home)
+        pruning.prune_daily(home)
         return dg.SkipReason(problem or "Nothing is waiting to be posted.")
 
     @dg.sensor(minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)

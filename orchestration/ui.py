@@ -65,18 +65,7 @@ def serve(home: Home, port: int) -> int:
     folder = instance_folder(home)
     # Dagster puts its working directory first on the import path, where a user's `assets` folder would hide ours.
     packages = Path(__file__).resolve().parents[1]
-    command = [
-        sys.executable,
-        "-m",
-        "dagster",
-        "dev",
-        "--host",
-        HOST,
-        "--port",
-        str(port),
-        "--log-level",
-        "warning",
-    ]
+    command = [sys.executable, "-m", "dagster", "dev", "--host", HOST, "--port", str(port), "--log-level", "warning"]
     command += ["--module-name", "orchestration.definitions", "--working-directory", str(packages)]
     environment = {"DAGSTER_HOME": str(folder), "TAILWATT_HOME": str(home.path), "PYTHONWARNINGS": "ignore"}
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):

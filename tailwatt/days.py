@@ -7,6 +7,8 @@ import pandas as pd
 
 DAY = timedelta(days=1)
 HOUR = pd.Timedelta(hours=1)
+EASTERN, PACIFIC = "America/New_York", "America/Los_Angeles"
+"""PJM's clock and CAISO's."""
 
 
 def month_of(day: date) -> date:
@@ -51,6 +53,11 @@ def hours_between(first: date, last: date, timezone: str) -> pd.DatetimeIndex:
 def clock(times: pd.Series | pd.Index, timezone: str) -> pd.DatetimeIndex:
     """What the market's clock showed at each instant, with no zone."""
     return pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None)
+
+
+def clock_column(times: pd.Series, timezone: str) -> pd.Series:
+    """`clock`, keeping the column's index."""
+    return times.dt.tz_convert(timezone).dt.tz_localize(None)
 
 
 def local_months(times: pd.Series | pd.Index, timezone: str) -> np.ndarray:

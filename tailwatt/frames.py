@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 
-def _arrow(column: pd.Series) -> pa.Array:
+def to_arrow(column: pd.Series) -> pa.Array:
     values = pa.array(column)
     return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
 
@@ -19,7 +19,7 @@ def from_matrix(matrix: np.ndarray) -> pd.arrays.ArrowExtensionArray:
 
 def to_matrix(column: pd.Series) -> np.ndarray:
     """The (rows, width) matrix of a list column whose cells are equally long."""
-    values = _arrow(column).flatten().to_numpy(zero_copy_only=False)
+    values = to_arrow(column).flatten().to_numpy(zero_copy_only=False)
     return values.reshape(len(column), len(values) // max(len(column), 1))
 
 
@@ -34,7 +34,7 @@ def pack(frame: pd.DataFrame) -> pd.arrays.ArrowExtensionArray:
 
 def unpack(column: pd.Series) -> pd.DataFrame:
     """The frame that `pack` was given, with its columns in alphabetical order."""
-    maps = _arrow(column)
+    maps = to_arrow(column)
     offsets = maps.offsets.to_numpy()
     span = slice(offsets[0], offsets[-1])
     keys = maps.keys[span].dictionary_encode()

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 
-from tailwatt.days import DAY, month_of, months_between, today
+from tailwatt.days import DAY, EASTERN, PACIFIC, month_of, months_between, today
 from tailwatt.errors import TailwattError, Unavailable
 
 FURTHEST_BID = timedelta(days=56)
@@ -96,18 +96,20 @@ def late_series(newest_hours: Mapping[str, datetime]) -> list[str]:
 
 
 BUILT_IN = {
-    "pjm": Market("pjm", "America/New_York"),
-    "caiso": Market("caiso", "America/Los_Angeles"),
-    "demo": Market("demo", "America/New_York", simulated=True),
+    "pjm": Market("pjm", EASTERN),
+    "caiso": Market("caiso", PACIFIC),
+    "demo": Market("demo", EASTERN, simulated=True),
 }
 
-DEMO_BOOK = Market("demo_book", "America/New_York", simulated=True, follows="demo")
+DEMO_BOOK = Market("demo_book", EASTERN, simulated=True, follows="demo")
 
 # Stands in for the market of work that has none. Its assets are keyed under this name.
 STUDIES = Market("studies", "UTC")
 
+CAISO_HUBS, CAISO_AREA = ("NP15", "SP15", "ZP26"), "CA ISO-TAC"
+
 # Read from a file that holds several locations, until the market has stored its own: (prices, load).
-USUAL_LOCATIONS = {"pjm": ("PJM-RTO", "RTO"), "caiso": ("NP15", "CA ISO-TAC")}
+USUAL_LOCATIONS = {"pjm": ("PJM-RTO", "RTO"), "caiso": (CAISO_HUBS[0], CAISO_AREA)}
 
 
 def declare(name: str, timezone: str | None, stored: Mapping[str, Market], follows: str | None = None) -> Market:

@@ -12,9 +12,8 @@ from tailwatt.settings.feed import FeedSettings
 from tailwatt.sources.feed_limits import update_time
 from tailwatt.sources.feeds import REVISION_DAYS, Fetched, fetch
 from tailwatt.sources.readings import LOAD
+from tailwatt.warehouse.markets import newest_days
 from tailwatt.warehouse.readings import fetched_days
-from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.ingest import RAW_DA_PRICES, RAW_INPUTS, RAW_LOAD, RAW_RT_PRICES
 
 # An empty market starts with enough to fit on.
 _FIRST_FETCH = timedelta(days=400)
@@ -32,12 +31,6 @@ def check_feed(home: Home, market: Market) -> FeedSettings:
     if market.timezone != (zone := BUILT_IN[settings.service].timezone):
         raise TailwattError(f"The {settings.service} feed needs a market in {zone}, not {market.timezone}.")
     return settings
-
-
-def _newest_days(session: Session, market: Market) -> dict[str, date]:
-    tables = " UNION ALL ".join(f"FROM {table.name}" for table in (RAW_LOAD, RAW_DA_PRICES, RAW_RT_PRICES, RAW_INPUTS))
-    query = f"SELECT series, (max(interval_start) AT TIME ZONE ?)::DATE FROM ({tables}) WHERE market = ? GROUP BY 1"
-    return dict(session.connection.execute(query, [market.timezone, market.name]).fetchall())
 
 
 def pieces(builder: Builder, market: Market, first: date | None, last: date | None, force: bool) -> Iterator[Fetched]:
@@ -58,7 +51,7 @@ def _pieces(builder: Builder, market: Market, first: date | None, last: date | N
     settings, now = check_feed(builder.home, market), min(last or date.max, today(market.timezone))
     with builder.home.warehouse.reading() as session:
         done = set() if force else fetched_days(session, market.name)
-        newest = _newest_days(session, market)
+        newest = newest_days(session, market)
     daily = first is None
     if first is None:
         last, windows = now + DAY, REVISION_DAYS[str(settings.service)]

@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from assets.procurement.issued import Order, issue_bid
-from orchestration import history
+from orchestration import pruning
 from orchestration.cli.bid_sheet import show_hours, show_summary
 from orchestration.cli.running import perform
 from orchestration.cli.terminal import say, say_wrapped
@@ -71,7 +71,7 @@ def update(home: Home, name: str | None) -> None:
     finally:
         # Someone who runs this from cron has no service to do these.
         watch(home)
-    history.prune_daily(home)
+    pruning.prune_daily(home)
     files = {f"file/{each}" for each in days}
     for each, day in days.items():
         if day + DAY in home.bid_days(each):

@@ -9,8 +9,9 @@ from tailwatt.csv_text import write_csv
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home, write_atomically
 from tailwatt.procurement.files import bid_file
+from tailwatt.procurement.files.build import FORMATS
 
-_ENDINGS = {"csv": ".csv", "pjm": ".pjm.xml", "caiso": ".caiso.csv"}
+_ENDINGS = {"csv": ".csv"} | {name: f".{name}{layout.suffix}" for name, layout in FORMATS.items()}
 
 
 def _plain(bid: IssuedBid) -> str:
@@ -22,6 +23,10 @@ def _plain(bid: IssuedBid) -> str:
     )
     write_csv(text, list(rows.columns), rows.itertuples(index=False))
     return text.getvalue()
+
+
+def _unwritable(path: Path, error: OSError) -> TailwattError:
+    return TailwattError(f"The bid is in issued_bids, but {path} cannot be written: {error.strerror}.")
 
 
 def write_bid(bid: IssuedBid, form: str, path: Path) -> list[str]:
@@ -40,7 +45,7 @@ def write_bid(bid: IssuedBid, form: str, path: Path) -> list[str]:
         else:
             write_atomically(path.resolve(), text)
     except OSError as error:
-        raise TailwattError(f"The bid is in issued_bids, but {path} cannot be written: {error.strerror}.") from None
+        raise _unwritable(path, error) from None
     return notes
 
 
@@ -58,7 +63,7 @@ def to_outbox(home: Home, bid: IssuedBid, form: str) -> list[str]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise TailwattError(f"The bid is in issued_bids, but {path} cannot be written: {error.strerror}.") from None
+        raise _unwritable(path, error) from None
     try:
         return write_bid(bid, form, path)
     except TailwattError:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tailwatt.days import clock, clock_column
+
 _RESAMPLES = 200
 _LEAST_PRICED = 0.9
 _WEEKS_A_YEAR = 365.25 / 7
@@ -11,9 +13,9 @@ _WEEKS_A_YEAR = 365.25 / 7
 def other_years(population: pd.DataFrame, market_hours: pd.DataFrame, timezone: str) -> dict[int, np.ndarray]:
     """By years from the study: prices for its hours before the later months, on the same weekday and clock hour."""
     priced = market_hours.dropna(subset="da_usd_per_mwh")
-    prices = priced["da_usd_per_mwh"].groupby(priced["interval_start"].dt.tz_convert(timezone).dt.tz_localize(None))
+    prices = priced["da_usd_per_mwh"].groupby(clock_column(priced["interval_start"], timezone))
     by_clock, earlier = prices.mean(), (population["period"] != "later").to_numpy()
-    local = pd.DatetimeIndex(population["interval_start"]).tz_convert(timezone).tz_localize(None)
+    local = clock(population["interval_start"], timezone)
     found = {}
     for apart in range(by_clock.index[0].year - local[0].year - 1, by_clock.index[-1].year - local[0].year + 1):
         moved = by_clock.reindex(local + pd.Timedelta(weeks=round(apart * _WEEKS_A_YEAR))).to_numpy()

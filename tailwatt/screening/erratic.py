@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailwatt.screening.readings import Readings
+from tailwatt.screening.hourly_load import HourlyLoad
 
 ERRATIC_CHANGE = 0.25
 """The mean change from one day to the next, as a share of the larger reading. Most loads have 0.05 to 0.1."""
@@ -18,7 +18,7 @@ PRECEDENTS, PRECEDENT_DAYS, PRECEDENT_RATIO = 3, 21, 1.5
 class Record:
     """The whole history, by day and clock hour."""
 
-    def __init__(self, readings: Readings, usable: np.ndarray) -> None:
+    def __init__(self, readings: HourlyLoad, usable: np.ndarray) -> None:
         self._days = np.full((readings.day[-1] + 1, 24), np.nan)
         usable = usable & (readings.load_mw != 0)
         self._days[readings.day[usable], readings.hour[usable]] = readings.load_mw[usable]

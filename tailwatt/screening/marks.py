@@ -13,16 +13,16 @@ import pandas as pd
 from tailwatt.days import day_start, month_of, today
 from tailwatt.forecast.knowledge import Knowledge
 from tailwatt.screening import reasons
-from tailwatt.screening.hourly import Walk
-from tailwatt.screening.readings import Readings, readings_through
+from tailwatt.screening.hourly_load import HourlyLoad, readings_through
 from tailwatt.screening.units import follow_units
+from tailwatt.screening.walk import Walk
 from tailwatt.settings.screening import ScreeningSettings
 
 WARM_UP_HOURS = 35 * 24
 """Readings walked through before the month: four weeks for the habits, and one for an episode under way to end."""
 
 
-def _walk(readings: Readings, first: int) -> Walk:
+def _walk(readings: HourlyLoad, first: int) -> Walk:
     units = follow_units(readings)
     load = readings.load_mw
     changing = np.diff(load, prepend=np.nan) != 0

@@ -5,7 +5,7 @@ from statistics import median_low
 
 import numpy as np
 
-from tailwatt.screening.readings import Readings
+from tailwatt.screening.hourly_load import HourlyLoad
 
 UNIT_FACTOR = 30.0
 """About halfway, in ratio, from 1 to the 1,000 between kW and MW."""
@@ -34,7 +34,7 @@ def _size(magnitudes: np.ndarray) -> float:
     return float(np.sort(magnitudes)[(len(magnitudes) - 1) * 3 // 4])
 
 
-def follow_units(readings: Readings) -> Units:
+def follow_units(readings: HourlyLoad) -> Units:
     """The accepted unit is the first, until another has lasted longer or the user trusts a reading in another."""
     magnitude = np.abs(readings.load_mw)
     usable = (magnitude > 0) & ~readings.distrusted

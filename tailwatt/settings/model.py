@@ -99,8 +99,8 @@ def _with_presets(settings: Settings, market: str | None, file: str) -> Settings
 
 def _validated(document: dict[str, Any], market: str | None, file: str) -> Settings:
     own = document.get("markets", {}).get(market, {})
-    for key in own.keys() & {"operation", "dispatch", "markets"}:
-        raise TailwattError(f"{file}: [{key}] belongs to no market, so it cannot go under [markets.{market}].")
+    if misplaced := sorted(own.keys() & {"operation", "dispatch", "markets"}):
+        raise TailwattError(f"{file}: [{misplaced[0]}] belongs to no market, so it cannot go under [markets.{market}].")
     overrides = {key: value for key, value in own.items() if key in Settings.model_fields}
     given = _merged(document, overrides) | {"markets": {key: own[key] for key in own if key not in overrides}}
     try:

@@ -22,6 +22,7 @@ from tailwatt.sources.readings import (
     TEMPERATURE,
     TEMPERATURE_FORECAST,
     Readings,
+    hourly_readings,
 )
 
 EPOCH = date(1995, 1, 1)
@@ -106,9 +107,9 @@ def simulate_hours(first: date, last: date, *, weather: bool = False) -> pd.Data
 
 def simulate(first: date, last: date) -> Readings:
     """Those days, and the load and weather forecasts for the day after them."""
-    rows = simulate_hours(first, last + DAY, weather=True).reset_index().melt("interval_start", var_name="series")
-    rows = rows[rows["series"].str.contains("forecast") | (rows["interval_start"] < day_start(last + DAY, TIMEZONE))]
-    return _readings(rows)
+    hours = simulate_hours(first, last + DAY, weather=True)
+    hours.loc[day_start(last + DAY, TIMEZONE) :, [LOAD, DA_PRICE, RT_PRICE, TEMPERATURE]] = np.nan
+    return hourly_readings("simulator", "simulated market", hours)
 
 
 def simulate_book_load(first: date, last: date) -> pd.Series:
@@ -121,9 +122,4 @@ def simulate_book_load(first: date, last: date) -> pd.Series:
 
 
 def simulate_book(first: date, last: date) -> Readings:
-    return _readings(simulate_book_load(first, last).reset_index().melt("interval_start", var_name="series"))
-
-
-def _readings(rows: pd.DataFrame) -> Readings:
-    frame = rows.assign(minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64"))
-    return Readings("simulator", "simulated market", frame)
+    return hourly_readings("simulator", "simulated market", simulate_book_load(first, last).to_frame())

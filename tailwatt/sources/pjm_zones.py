@@ -60,6 +60,9 @@ _MID_ATLANTIC = Area("MIDATL", preliminary="MIDATL", history="MIDATL", seven_day
 _FORECAST_PARTS = {"PLCO": "PPL/MIDATL", "UGI": "UGI/MIDATL"}
 _PARTS = [Area(part, seven_day=_FORECAST_PARTS.get(part, "")) for zone in ZONES for part in zone.parts]
 
+NAMED_NODES = {"1": "PJM-RTO", "51288": "WESTERN HUB", "51217": "EASTERN HUB"}
+"""The price nodes that are no zone's and are known by name, by pnode id."""
+
 PRELIMINARY_AREAS = frozenset(area.preliminary for area in (*ZONES, _MID_ATLANTIC) if area.preliminary)
 
 

@@ -46,3 +46,10 @@ class Readings:
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     """What was left out, and why."""
+
+
+def hourly_readings(source: str, layout: str, values: pd.DataFrame) -> Readings:
+    """From a column for each series, indexed by `interval_start`. Missing values are left out."""
+    rows = values.reset_index().melt("interval_start", var_name="series").dropna().reset_index(drop=True)
+    frame = rows.assign(minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64"))
+    return Readings(source, layout, frame)

@@ -15,15 +15,11 @@ _FORECAST = """SELECT max(quantiles[{}]) FROM forecasts
 
 
 def load_factor(session: Session, stored: StoredHour) -> float:
-    market, hours, run = (
-        find_market(session, stored.market),
-        pd.DatetimeIndex([stored.hour]),
-        session.connection.execute,
-    )
+    market, run = find_market(session, stored.market), session.connection.execute
+    hours = pd.DatetimeIndex([stored.hour])
     [hour] = hours if hours.tz else on_clock(hours, market.timezone)
-    [(mw,)] = run(
-        _LOAD if stored.source == "load" else _FORECAST.format(stored.quantile), [market.name, hour]
-    ).fetchall()
+    query = _LOAD if stored.source == "load" else _FORECAST.format(stored.quantile)
+    [(mw,)] = run(query, [market.name, hour]).fetchall()
     if mw is None:
         raise TailwattError(f"Market '{market.name}' has no {stored.source} for the hour that starts at {stored.hour}.")
     [(highest,)] = run(_HIGHEST, [market.name]).fetchall()

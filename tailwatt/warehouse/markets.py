@@ -7,6 +7,8 @@ from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN, Market
 from tailwatt.warehouse.session import Session
 
+_FED = "FROM raw_load UNION ALL FROM raw_da_prices UNION ALL FROM raw_rt_prices UNION ALL FROM raw_inputs"
+
 
 def read_markets(session: Session) -> dict[str, Market]:
     rows = session.connection.execute("SELECT * FROM markets ORDER BY market").fetchall()
@@ -21,6 +23,10 @@ def find_market(session: Session, name: str) -> Market:
             "A new one is declared by importing files with --follows or --timezone."
         )
     return markets[name]
+
+
+def books_of(session: Session, name: str) -> list[str]:
+    return [market.name for market in read_markets(session).values() if market.follows == name]
 
 
 def save_market(session: Session, market: Market) -> None:
@@ -65,7 +71,12 @@ def settle_market(session: Session, name: str) -> None:
         save_market(session, settled)
 
 
+def newest_days(session: Session, market: Market) -> dict[str, date]:
+    """The last local day of each series that a feed could give."""
+    query = f"SELECT series, (max(interval_start) AT TIME ZONE ?)::DATE FROM ({_FED}) WHERE market = ? GROUP BY 1"
+    return dict(session.connection.execute(query, [market.timezone, market.name]).fetchall())
+
+
 def held_series(session: Session, market: str) -> list[str]:
-    tables = " UNION ALL ".join(f"FROM raw_{name}" for name in ("load", "da_prices", "rt_prices", "inputs"))
-    query = f"SELECT DISTINCT series FROM ({tables}) WHERE market = ? ORDER BY 1"
+    query = f"SELECT DISTINCT series FROM ({_FED}) WHERE market = ? ORDER BY 1"
     return [series for (series,) in session.connection.execute(query, [market]).fetchall()]

@@ -10,6 +10,7 @@ from tailwatt.days import DAY, hours_between, month_end
 from tailwatt.errors import Unavailable
 from tailwatt.market import Market
 from tailwatt.settings.markets import BookSettings
+from tailwatt.warehouse.merging import rehash_months
 from tailwatt.warehouse.meters import meters_by_month, read_meters
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
 from tailwatt.warehouse.session import Session
@@ -83,19 +84,13 @@ def _month_sum(session: Session, market: Market, source: str, members: list[str]
     return pd.DataFrame({"interval_start": own, "value": reported_sum(kwh), "month": month}).dropna()
 
 
-def _rehash(session: Session, market: Market) -> None:
-    asset, digests = f"{market.name}/{RAW_LOAD.name}", session.digests(RAW_LOAD, {"market": market.name}, True)
-    session.delete(PARTITIONS, {"asset": asset})
-    save_partitions(
-        session, asset, [Partition(asset, key, market.name, "", d, "", n, "") for key, (n, d) in digests.items()]
-    )
-
-
 def drop_sum(session: Session, market: Market) -> None:
     if (_record(market), "") in read_partitions(session, market.name):
+        query = "SELECT DISTINCT month FROM raw_load WHERE market = ? AND location = ?"
+        months = [month for (month,) in session.connection.execute(query, [market.name, LOCATION]).fetchall()]
         session.delete(RAW_LOAD, {"market": market.name, "location": LOCATION})
         session.delete(PARTITIONS, {"asset": _record(market)})
-        _rehash(session, market)
+        rehash_months(session, market.name, RAW_LOAD, months)
 
 
 def store_sum(session: Session, market: Market, settings: BookSettings) -> None:
@@ -105,8 +100,9 @@ def store_sum(session: Session, market: Market, settings: BookSettings) -> None:
     if wanted := _wanted(session, market, settings):
         source, members = settings.meters_of or market.name, _members(session, market, settings)
         fixed = {"series": "load_mw", "minutes": 60, "location": LOCATION, "preliminary": False, "version": None}
-        for month in sorted(meters_by_month(session, source).index):
+        months = sorted(meters_by_month(session, source).index)
+        for month in months:
             rows = _month_sum(session, market, source, members, month)
             session.append(RAW_LOAD, rows.assign(market=market.name, **fixed))
-        _rehash(session, market)
+        rehash_months(session, market.name, RAW_LOAD, months)
         save_partitions(session, _record(market), [Partition(_record(market), "", market.name, wanted, "", "", 0, "")])

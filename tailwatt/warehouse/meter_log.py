@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from tailwatt.warehouse.meter_energy import Energy, merged
+from tailwatt.warehouse.schema import Table
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.imports import UNDO_METERS
 from tailwatt.warehouse.tables.ingest import METER_MONTHS
 
 # A month of this many meters is 60 MB.
 _METERS_AT_ONCE = 10_000
-_STAGED_METERS = "market = ? AND month = ? AND meter_id IN (SELECT meter_id FROM staged)"
 
 
 class MeterStep:
@@ -70,21 +70,24 @@ def in_chunks(keys: pd.DataFrame) -> Iterator[tuple[date, pd.DataFrame]]:
             yield month.date(), rows[["meter_id"]].iloc[start : start + _METERS_AT_ONCE]
 
 
-def _take_out(session: Session, rows: str, market: str, month: date, meter_ids: pd.DataFrame) -> pd.DataFrame:
-    """Read these meters' rows and delete them. `rows` is a table with the start of a condition."""
+def _take_out(
+    session: Session, table: Table, market: str, month: date, meter_ids: pd.DataFrame, condition: str = "true"
+) -> pd.DataFrame:
+    """Read these meters' rows and delete them."""
+    rows = f"{table.name} WHERE market = ? AND month = ? AND meter_id IN (SELECT meter_id FROM staged) AND {condition}"
     with session.staged(meter_ids):
-        found = session.query(f"FROM {rows} {_STAGED_METERS}", [market, month])
+        found = session.query(f"FROM {rows}", [market, month])
     with session.staged(meter_ids):
-        session.connection.execute(f"DELETE FROM {rows} {_STAGED_METERS}", [market, month])
+        session.connection.execute(f"DELETE FROM {rows}", [market, month])
     return found
 
 
 def _undo_month(session: Session, market: str, import_id: int, month: date, meter_ids: pd.DataFrame) -> None:
     """Go back to what the import found, and replay later imports on that. They inherit the values to go back to."""
-    stored = _take_out(session, "meter_months WHERE", market, month, meter_ids)
+    stored = _take_out(session, METER_MONTHS, market, month, meter_ids)
     if stored.empty:
         return
-    log = _take_out(session, f"undo_meters WHERE import_id >= {import_id} AND", market, month, stored[["meter_id"]])
+    log = _take_out(session, UNDO_METERS, market, month, stored[["meter_id"]], f"import_id >= {import_id}")
     ids, energy = pd.Index(stored["meter_id"]), Energy.from_rows(stored)
     earlier, owed = Energy.missing(*energy.kwh.shape), np.zeros(energy.kwh.shape, dtype=bool)
     log = log.assign(created=log["given_kwh"].isna())
@@ -115,9 +118,9 @@ def _put_back(session: Session, stored: pd.DataFrame, energy: Energy) -> None:
 
 def blank_hours(session: Session, market: str, month: date, meter_ids: pd.DataFrame, hours: np.ndarray) -> None:
     """Delete the hours of a month that the mask `hours` picks, from the log too, so that no undo brings them back."""
-    stored = _take_out(session, "meter_months WHERE", market, month, meter_ids)
+    stored = _take_out(session, METER_MONTHS, market, month, meter_ids)
     _put_back(session, stored, Energy.from_rows(stored).without(hours))
-    log = _take_out(session, "undo_meters WHERE given_kwh IS NOT NULL AND", market, month, meter_ids)
+    log = _take_out(session, UNDO_METERS, market, month, meter_ids, "given_kwh IS NOT NULL")
     for _, rows in log.groupby("step"):
         for prefix in ("given_", "before_"):
             energy, first = Energy.from_rows(rows, prefix), rows["skipped_hours"].min()

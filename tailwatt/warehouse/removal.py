@@ -7,7 +7,7 @@ from tailwatt.days import DAY, day_start, hours_between, month_end, month_of
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.warehouse.imports import LOGS, METERS
-from tailwatt.warehouse.markets import find_market, read_markets, settle_market
+from tailwatt.warehouse.markets import books_of, find_market, read_markets, settle_market
 from tailwatt.warehouse.merging import RAW_TABLES, raw_table, rehash_months
 from tailwatt.warehouse.meter_log import blank_hours, in_chunks
 from tailwatt.warehouse.meters import bounded_memory, rehash_meters
@@ -48,10 +48,6 @@ class Removal:
     extents: list[Extent]
     result_rows: int = 0
     issued_bids: int = 0
-
-
-def books_of(session: Session, name: str) -> list[str]:
-    return [market.name for market in read_markets(session).values() if market.follows == name]
 
 
 def plan_removal(session: Session, selection: Selection) -> Removal:

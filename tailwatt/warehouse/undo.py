@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 from tailwatt.errors import TailwattError
 from tailwatt.warehouse.imports import METERS, UNDO_DAYS, Import, forget, read_imports, save_import
-from tailwatt.warehouse.markets import read_markets, save_market, settle_market
+from tailwatt.warehouse.markets import books_of, read_markets, save_market, settle_market
 from tailwatt.warehouse.merging import RAW_TABLES, READING_COLUMNS, merge, raw_table, rehash_months, stored_in_hours
 from tailwatt.warehouse.meter_log import undo_meters
 from tailwatt.warehouse.meters import bounded_memory, rehash_meters
-from tailwatt.warehouse.removal import books_of, delete_market
+from tailwatt.warehouse.removal import delete_market
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import METER_MONTHS
 from tailwatt.warehouse.tables.procurement import ISSUED_BIDS

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from assets.engine.builder import Builder
-from orchestration import history
+from orchestration import history, pruning
 from tailwatt.home import Home
 from tests.pipeline.service import called_stale, load, sense
 
@@ -55,7 +55,7 @@ def test_a_changed_setting_makes_stale_only_what_uses_it(built, tmp_path):
 
 def test_dagster_shows_what_the_warehouse_holds_after_its_history_is_lost_or_pruned(built, tmp_path):
     user, key = built.copy(tmp_path / "home"), dg.AssetKey(["mine", "paper", "forecasts"])
-    history.prune(Home(user.home), datetime.now(UTC) + timedelta(days=31))
+    pruning.prune(Home(user.home), datetime.now(UTC) + timedelta(days=31))
     with history.database(Home(user.home), history.EVENTS) as events:
         assert list(events.execute("SELECT DISTINCT dagster_event_type FROM event_logs")) == [
             ("ASSET_MATERIALIZATION",)

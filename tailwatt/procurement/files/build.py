@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from tailwatt.days import hours_between
+from tailwatt.days import EASTERN, PACIFIC, hours_between
 from tailwatt.errors import TailwattError
 from tailwatt.procurement.files import caiso, pjm
 from tailwatt.procurement.files.check import faults
@@ -38,8 +38,8 @@ class Format:
 
 
 FORMATS = {
-    "pjm": Format("PJM", pjm.TIMEZONE, ".xml", pjm.write, pjm.read, pjm.location_notes),
-    "caiso": Format("CAISO", caiso.TIMEZONE, ".csv", caiso.write, caiso.read, caiso.location_notes),
+    "pjm": Format("PJM", EASTERN, ".xml", pjm.write, pjm.read, pjm.location_notes),
+    "caiso": Format("CAISO", PACIFIC, ".csv", caiso.write, caiso.read, caiso.location_notes),
 }
 
 

@@ -5,11 +5,11 @@ import io
 from datetime import date
 from itertools import groupby
 
-from tailwatt.days import hours_between
+from tailwatt.csv_text import escaped, unescaped
+from tailwatt.days import PACIFIC, hours_between
 from tailwatt.procurement.files.document import Document, HourBid, Label, Segment, number_text
 from tailwatt.settings.bid_rules import BidRules
 
-TIMEZONE = "America/Los_Angeles"
 EXTRA_HOUR = 25
 """CAISO numbers the autumn day's hours 1, 2, 25, 3."""
 COLUMNS = (
@@ -23,19 +23,17 @@ COLUMNS = (
     "price_usd_per_mwh",
     "simulated",
 )
-# A spreadsheet runs a cell that starts with one of the first four. The apostrophe is the escape, so is escaped too.
-ESCAPED = ("=", "+", "-", "@", "'")
 
 
 def write(document: Document, rules: BidRules, simulated: bool) -> str:
-    location = f"'{document.location}" if document.location.startswith(ESCAPED) else document.location
-    starts = hours_between(document.day, document.day, TIMEZONE).tz_convert(TIMEZONE)
+    """Only the location is escaped: a negative price must stay a number."""
+    starts = hours_between(document.day, document.day, PACIFIC).tz_convert(PACIFIC)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(COLUMNS)
     for start, hour in zip(starts, document.hours, strict=True):
         ending = EXTRA_HOUR if hour.label.duplicate else hour.label.hour_ending
-        place = [location, document.day.isoformat(), ending, start.isoformat()]
+        place = [escaped(document.location), document.day.isoformat(), ending, start.isoformat()]
         parts = [("self_schedule", "", hour.fixed_mw, "")]
         for number, (price, mw) in enumerate(hour.segments, start=1):
             parts.append(("economic", str(number), mw, number_text(price, rules.price_step_usd_per_mwh)))
@@ -53,10 +51,10 @@ def read(text: str) -> Document:
         self_schedule, *economic = group
         segments = [Segment(float(row["price_usd_per_mwh"]), float(row["quantity_mw"])) for row in economic]
         hours.append(HourBid(label, float(self_schedule["quantity_mw"]), tuple(segments)))
-    return Document(rows[0]["location"].removeprefix("'"), date.fromisoformat(rows[0]["trade_date"]), tuple(hours))
+    return Document(unescaped(rows[0]["location"]), date.fromisoformat(rows[0]["trade_date"]), tuple(hours))
 
 
 def location_notes(location: str) -> list[str]:
-    if not location.startswith(ESCAPED):
+    if escaped(location) == location:
         return []
     return [f"The location {location!r} is written after an apostrophe, so that a spreadsheet shows it as text."]

@@ -7,7 +7,6 @@ from xml.etree.ElementTree import Comment, Element, SubElement
 from tailwatt.procurement.files.document import Document, HourBid, Label, Segment, number_text
 from tailwatt.settings.bid_rules import BidRules
 
-TIMEZONE = "America/New_York"
 SOAP = "http://schemas.xmlsoap.org/soap/envelope/"
 GATEWAY = "http://emkt.pjm.com/emkt/xml"
 

@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from tailwatt.days import DAY, HOUR, day_start, today
-from tailwatt.market import Market
+from tailwatt.market import CAISO_AREA, CAISO_HUBS, Market
 from tailwatt.sources.feeds.feed import DataError, parsing
 from tailwatt.sources.feeds.oasis import Oasis
 from tailwatt.sources.files import ReadOptions, read_market_bytes
@@ -16,7 +16,6 @@ from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, S
 REVISION_DAYS = {LOAD: 7, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 10, WIND_FORECAST: 2, SOLAR_FORECAST: 2}
 _RENEWABLES = (WIND_FORECAST, SOLAR_FORECAST)
 _RETENTION_MONTHS = 39
-_HUBS = ("NP15", "SP15", "ZP26")
 _REPORTS = {
     LOAD: {"queryname": "SLD_FCST", "version": "1", "market_run_id": "ACTUAL"},
     LOAD_FORECAST: {"queryname": "SLD_FCST", "version": "1", "market_run_id": "DAM"},
@@ -31,9 +30,9 @@ class CaisoFeed:
 
     def __init__(self, service: Oasis, market: Market, location: str, now: pd.Timestamp) -> None:
         self._service, self._timezone, self._now = service, market.timezone, now
-        self._area = canonical_location(market.load_location or "CA ISO-TAC")
-        self._place = canonical_location(location or market.price_location or "NP15")
-        self._node = f"TH_{self._place}_GEN-APND" if self._place in _HUBS else self._place
+        self._area = canonical_location(market.load_location or CAISO_AREA)
+        self._place = canonical_location(location or market.price_location or CAISO_HUBS[0])
+        self._node = f"TH_{self._place}_GEN-APND" if self._place in CAISO_HUBS else self._place
         self._oldest = today(self._timezone, now - pd.DateOffset(months=_RETENTION_MONTHS))
         self._renewables: dict[tuple[date, date], Readings] = {}
 

@@ -11,11 +11,10 @@ from defusedxml import ElementTree
 from tailwatt.errors import TailwattError
 from tailwatt.sources.feeds.feed import DataError, Retry
 from tailwatt.sources.feeds.transport import Transport, describe_body
+from tailwatt.sources.files.oasis_xml import BUSY_CODES, NO_DATA_CODE
 
 URL = "https://oasis.caiso.com/oasisapi"
 SPACING_SECONDS = 5.5
-_NO_DATA = "1000"
-_PASSING = {"1003", "1006", "1007", "1008", "1009", "1010", "1012", "1013", "1015"}
 _ABOUT_DATES = {"1002", "1004", "1014", "1018"}
 _ABOUT_THE_QUERY = {"1001", "1005", "1011", "1016", "1017", "1019", "1020"}
 _MAX_ERROR_BYTES = 2**16
@@ -38,9 +37,9 @@ class Oasis:
             return body
         code, text = map(self._transport.redacted, error)
         said = f"error {code} ({text})"
-        if code in _PASSING:
+        if code in BUSY_CODES:
             raise Retry(f"answered with {said}")
-        if code == _NO_DATA:
+        if code == NO_DATA_CODE:
             raise DataError(f"OASIS answered with {said}.", no_data=True)
         check = "the dates" if code in _ABOUT_DATES else "the feed's location"
         raise DataError(

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 import pandas as pd
 
-from tailwatt.days import DAY, HOUR, day_start, today
+from tailwatt.days import DAY, EASTERN, HOUR, day_start, today
 from tailwatt.market import Market
 from tailwatt.sources.feed_limits import FIRST_PJM_ISSUE
 from tailwatt.sources.feeds.data_miner import START, DataMiner, Row, Window, price_windows
@@ -14,13 +14,13 @@ from tailwatt.sources.feeds.feed import parsing
 from tailwatt.sources.files import ReadOptions, Table, read_market_table
 from tailwatt.sources.files.assemble import issued_in_time
 from tailwatt.sources.files.locations import canonical_location
-from tailwatt.sources.files.pjm import BID_DEADLINE, EASTERN
-from tailwatt.sources.pjm_zones import PRELIMINARY_AREAS, RTO, feed_area, find_area, find_zone
+from tailwatt.sources.files.pjm import BID_DEADLINE
+from tailwatt.sources.pjm_zones import NAMED_NODES, PRELIMINARY_AREAS, RTO, feed_area, find_area, find_zone
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
 REVISION_DAYS = {LOAD: 90, LOAD_FORECAST: 2, DA_PRICE: 7, RT_PRICE: 14}
-_NODE_IDS = {"PJM-RTO": "1", "RTO": "1", "PJM": "1", "WESTERN HUB": "51288", "EASTERN HUB": "51217"}
-_NODES = {"1": ("PJM-RTO", "ZONE"), "51288": ("WESTERN HUB", "HUB"), "51217": ("EASTERN HUB", "HUB")}
+_NODE_IDS = {name: node for node, name in NAMED_NODES.items()} | dict.fromkeys(("RTO", "PJM"), RTO.node_id)
+_NODES = {node: (name, "ZONE" if node == RTO.node_id else "HUB") for node, name in NAMED_NODES.items()}
 _FORECAST_COLUMNS = {
     "load_frcstd_hist": ("forecast_hour_beginning_utc", "evaluated_at_utc"),
     "load_frcstd_7_day": ("forecast_datetime_beginning_utc", "evaluated_at_datetime_utc"),

@@ -9,7 +9,7 @@ import pandas as pd
 from tailwatt.days import DAY, clock, hours_between, on_clock, today
 from tailwatt.sources.feeds.fetching import Fetched
 from tailwatt.sources.feeds.open_meteo import OpenMeteo
-from tailwatt.sources.readings import TEMPERATURE_FORECAST, WEATHER, Readings
+from tailwatt.sources.readings import TEMPERATURE_FORECAST, WEATHER, Readings, hourly_readings
 
 ARCHIVE_START = date(2024, 1, 1)
 DAYS_AHEAD = 2
@@ -80,6 +80,5 @@ class WeatherFeed:
 
 
 def _readings(values: pd.DataFrame) -> list[Readings]:
-    rows = values.reset_index().melt("interval_start", var_name="series").dropna().reset_index(drop=True)
-    frame = rows.assign(minutes=60, location="", preliminary=False, version=pd.array([None] * len(rows), "Int64"))
-    return [Readings("Open-Meteo", "weather forecast", frame)] if len(frame) else []
+    readings = hourly_readings("Open-Meteo", "weather forecast", values)
+    return [readings] if len(readings.frame) else []

@@ -5,6 +5,7 @@ from datetime import time
 
 import pandas as pd
 
+from tailwatt.days import clock_column
 from tailwatt.sources.files.table import Table
 from tailwatt.sources.readings import WEATHER, Readings
 
@@ -36,9 +37,9 @@ def believable(table: Table, series: str, values: pd.Series) -> pd.Series:
 
 def issued_in_time(starts: pd.Series, issues: pd.Series, before: time, zone: str) -> pd.Series:
     """Whether each forecast was issued before that time of the zone's clock on the day before its delivery."""
-    day = starts.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
+    day = clock_column(starts, zone).dt.normalize()
     cutoff = day + pd.Timedelta(days=-1, hours=before.hour, minutes=before.minute)
-    return issues.dt.tz_convert(zone).dt.tz_localize(None) < cutoff
+    return clock_column(issues, zone) < cutoff
 
 
 def last_issues(

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from tailwatt.market import CAISO_HUBS
 from tailwatt.sources.files.assemble import assemble, usable_values
 from tailwatt.sources.files.locations import Location, canonical_location, choose_location
 from tailwatt.sources.files.numbers import parse_numbers
@@ -27,7 +28,7 @@ def read(table: Table, options: ReadOptions) -> Readings:
         for column in table.cells
         if column.endswith("_lmp")
     }
-    if hubs.keys().isdisjoint({"NP15", "SP15", "ZP26"}):
+    if hubs.keys().isdisjoint(CAISO_HUBS):
         raise table.error(
             f"expected a CAISO hub's price, such as NP-15 LMP; found {listed(table.cells.columns)}. "
             "Download the portal's CAISO zone prices, or rewrite the file as a plain table."

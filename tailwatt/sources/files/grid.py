@@ -22,6 +22,7 @@ MAX_TITLE_LINES = 100
 MAX_COLUMNS = 10_000
 MAX_PARQUET_CELLS = 100_000_000
 _HALF_SECOND = dt.timedelta(milliseconds=500)
+PARQUET = b"PAR1"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 IsHeader = Callable[[Collection[str]], bool]
@@ -36,7 +37,7 @@ def read_tables(
     Where it accepts none, the table has the likeliest header and no rows, for the caller to report.
     `narrow` may drop what will not be read from each piece of a long CSV, to save memory.
     """
-    if data.startswith(b"PAR1"):
+    if data.startswith(PARQUET):
         return [_read_parquet(source, data)]
     if unpack.is_zip(data) or data.startswith(OLD_EXCEL):
         return _read_workbook(source, data, is_header)

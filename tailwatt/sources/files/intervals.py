@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tailwatt.days import clock_column
 from tailwatt.sources.files.table import Table
 
 _ROWS_TO_JUDGE_A_DAY = 12
@@ -13,11 +14,11 @@ def interval_minutes(table: Table, column: str, starts: pd.Series, zone: str, en
 
     With `ends`, the times are ends, and a midnight belongs to the day before.
     """
-    clock = starts.dt.tz_convert(zone).dt.tz_localize(None)
+    clock = clock_column(starts, zone)
     minute = clock.dt.minute.astype("int64")
     if not minute.any():
         return pd.Series(60, index=starts.index)
-    day = (clock - pd.Timedelta(seconds=int(ends))).dt.normalize()
+    day = (clock - pd.Timedelta(seconds=1) if ends else clock).dt.normalize()
     rows = pd.DataFrame({"start": starts, "day": day}).drop_duplicates().sort_values("start")
     rows["gap"] = rows["start"].diff() / pd.Timedelta(minutes=1)
     usual = _usual_gaps(rows)

@@ -9,18 +9,17 @@ from typing import Literal
 import pandas as pd
 
 from tailwatt.errors import TailwattError
+from tailwatt.market import CAISO_AREA, CAISO_HUBS
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, listed
-from tailwatt.sources.pjm_zones import find_area, find_zone, letters
+from tailwatt.sources.pjm_zones import NAMED_NODES, RTO, find_area, find_zone, letters
 
 Kind = Literal["price", "load", "plain"]
 
-_HUB = re.compile(r"(?:TH)?(NP15|SP15|ZP26)(?:GENAPND)?")
-_CANONICAL = {"RTOCOMBINED": "RTO", "PJMRTO": "PJM-RTO", "CAISOTAC": "CA ISO-TAC", "CISO": "CA ISO-TAC"}
-_PJM_NODES = {"1": "PJM-RTO", "51288": "WESTERN HUB", "51217": "EASTERN HUB"}
-_PJM_TOTAL = "RTO"
+_HUB = re.compile(f"(?:TH)?({'|'.join(CAISO_HUBS)})(?:GENAPND)?")
+_CANONICAL = {"RTOCOMBINED": "RTO", "PJMRTO": "PJM-RTO", "CAISOTAC": CAISO_AREA, "CISO": CAISO_AREA}
 # PJM calls its whole system PJM-RTO in prices and RTO in load, and not every feed has node ids.
-_SAME_PLACE = {"PJMRTO": "RTO", "PJM": "RTO", "1": "RTO", "51288": "WESTERNHUB", "51217": "EASTERNHUB"}
+_SAME_PLACE = {node: letters(name) for node, name in NAMED_NODES.items()} | dict.fromkeys(("PJMRTO", "PJM", "1"), "RTO")
 
 
 class NoSuchLocation(TailwattError):
@@ -66,7 +65,7 @@ def choose_location(table: Table, held: Sequence[Location], kind: Kind, options:
     shown = listed(sorted(f"{p.name} ({p.node_id})" if names.count(p.name) > 1 else p.name for p in held[:500]))
     own: dict[Kind, list[str | None]] = {
         "price": [options.price_location],
-        "load": [options.load_location or _PJM_TOTAL],
+        "load": [options.load_location or RTO.name],
         "plain": [options.price_location, options.load_location],
     }
     if options.location:
@@ -117,7 +116,7 @@ def keep_one_location(
     if kind != "plain" or keys.ne("").any():
         table.refuse(keys.eq(""), column, "is blank. Fill in the location, or delete the row.")
     if id_column:
-        names = names.mask(names.eq("") | names.eq(keys), keys.replace(_PJM_NODES))
+        names = names.mask(names.eq("") | names.eq(keys), keys.replace(NAMED_NODES))
     latest = pd.DataFrame({"key": keys, "name": names}).drop_duplicates("key", keep="last")
     held = [Location(name, key if id_column else "") for key, name in latest.itertuples(index=False)]
     chosen = choose_location(table, held, kind, options)

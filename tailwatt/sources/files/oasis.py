@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tailwatt.days import PACIFIC
+from tailwatt.market import CAISO_AREA
 from tailwatt.sources.files.assemble import assemble, usable_values
 from tailwatt.sources.files.locations import keep_one_location
 from tailwatt.sources.files.numbers import parse_numbers
@@ -22,7 +24,6 @@ _TOTAL = ("LMP_PRC", "LMP")
 _COMPONENTS = ("LMP_ENE_PRC", "LMP_CONG_PRC", "LMP_LOSS_PRC", "LMP_GHG_PRC", "MCE", "MCC", "MCL", "MGHG")
 _PRICES = {"DAM": DA_PRICE, "RTM": RT_PRICE, "RTPD": RT_PRICE}
 _LOADS = {"SYS_FCST_ACT_MW": "ACTUAL", "SYS_FCST_DA_MW": "DAM", "SYS_FCST_2DA_MW": "2DA", "SYS_FCST_7DA_MW": "7DA"}
-_SYSTEM = "CA ISO-TAC"
 _HUB, _KIND = "trading_hub", "renewable_type"
 _RENEWABLES = {"WIND": WIND_FORECAST, "SOLAR": SOLAR_FORECAST}
 
@@ -62,7 +63,7 @@ def _read_load(table: Table, options: ReadOptions) -> Readings:
     column = table.require("xml_data_item", _RUN)
     table = _keep(table, column, _LOADS.values() if column == _RUN else _LOADS)
     table, location = keep_one_location(
-        table, _AREA, "load", replace(options, load_location=options.load_location or _SYSTEM)
+        table, _AREA, "load", replace(options, load_location=options.load_location or CAISO_AREA)
     )
     run = table.text(column).str.upper().replace(_LOADS)
     numbers = parse_numbers(table, table.require(*_VALUE), options)
@@ -98,7 +99,7 @@ def _read_renewables(table: Table, options: ReadOptions) -> Readings:
 
 def _sum_of_hubs(table: Table, rows: pd.DataFrame) -> pd.Series:
     """Each interval's total, on its first row. A hub must have a value from its first day in the file to its last."""
-    days = rows["start"].dt.tz_convert("America/Los_Angeles").dt.normalize()
+    days = rows["start"].dt.tz_convert(PACIFIC).dt.normalize()
     expected = sum(days.between(own.min(), own.max()) for _, own in days.groupby(rows["hub"]))
     by_start, first = rows.groupby("start")["mw"], ~rows["start"].duplicated()
     whole = by_start.transform("count") == expected

@@ -15,8 +15,8 @@ _COLUMNS = {
     "trading_hub": "trading_hub",
     "renewable_type": "renewable_type",
 }
-_NO_DATA = 1000
-_BUSY = (1003, 1006, 1007, 1008, 1009, 1010, 1012, 1013, 1015)
+NO_DATA_CODE = "1000"
+BUSY_CODES = {"1003", "1006", "1007", "1008", "1009", "1010", "1012", "1013", "1015"}
 
 
 class OasisError(TailwattError):
@@ -55,11 +55,11 @@ def read_report(source: str, data: bytes, encoding: str | None) -> Table:
 
 def _error(source: str, written: str, description: str) -> OasisError:
     code = int(written) if written.isdecimal() else None
-    if code == _NO_DATA:
+    if written == NO_DATA_CODE:
         remedy = (
             "The dates are not published yet, or are past its retention of about 39 months. Check them and the node."
         )
     else:
-        remedy = "Try again later." if code in _BUSY else "Correct the query, and download it again."
+        remedy = "Try again later." if written in BUSY_CODES else "Correct the query, and download it again."
     said = " ".join(description.split())[:200] or "no description"
     return OasisError(f"{source}: OASIS sent error {written} ({said}) in place of data. {remedy}", code)

@@ -5,6 +5,7 @@ from datetime import time
 
 import pandas as pd
 
+from tailwatt.days import EASTERN
 from tailwatt.sources.files.assemble import assemble, last_issues, usable_values
 from tailwatt.sources.files.locations import keep_one_location
 from tailwatt.sources.files.numbers import parse_flags, parse_numbers
@@ -14,7 +15,6 @@ from tailwatt.sources.files.table import Table
 from tailwatt.sources.files.times import parse_times
 from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, Readings
 
-EASTERN = "America/New_York"
 BID_DEADLINE = time(11)
 _START = ("datetime_beginning_utc", "datetime_beginning_ept")
 # Several issues cover each hour, so the order of rows could not place the autumn hour's Eastern times.

@@ -9,7 +9,7 @@ from datetime import time
 
 import pandas as pd
 
-from tailwatt.days import HOUR
+from tailwatt.days import EASTERN, HOUR, clock_column
 from tailwatt.errors import TailwattError
 from tailwatt.sources.files import gas, headers, shapes
 from tailwatt.sources.files import names as n
@@ -21,7 +21,6 @@ from tailwatt.sources.files.intervals import interval_minutes
 from tailwatt.sources.files.locations import Location, choose_location, keep_one_location, stored_area_name
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.pjm import EASTERN
 from tailwatt.sources.files.publishers import MARKET, PRICE
 from tailwatt.sources.files.table import Table, listed, quoted
 from tailwatt.sources.files.times import both_ways, read_clock
@@ -161,7 +160,7 @@ def _without_clashes(table: Table, found: Columns, values: pd.Series, starts: pd
         return values
     rows = pd.DataFrame({"start": starts, "value": values}).drop_duplicates()
     rows = rows[rows.duplicated("start", keep=False)].sort_values("start", kind="stable")
-    clock = rows["start"].dt.tz_convert(zone).dt.tz_localize(None)
+    clock = clock_column(rows["start"], zone)
     early, late = both_ways(clock, zone)
     if (early < late).all():
         table.note_left_out(rows["start"].nunique(), "interval", "it has several values as the clocks go back")
@@ -192,7 +191,7 @@ def _without_clashes(table: Table, found: Columns, values: pd.Series, starts: pd
 
 def _check_not_daily(table: Table, column: str, times: pd.Series, zone: str) -> None:
     distinct = times.drop_duplicates()
-    clock = distinct.dt.tz_convert(zone).dt.tz_localize(None)
+    clock = clock_column(distinct, zone)
     if len(distinct) > 2 and any(each.dt.normalize().eq(each).all() for each in (clock, distinct)):
         raise table.error(
             f"every {column} is a midnight, so the rows are daily or have lost their times. "

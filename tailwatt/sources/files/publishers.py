@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from tailwatt.market import CAISO_AREA
 from tailwatt.sources.files.names import END, HOUR_ENDING, LOCATION
 from tailwatt.sources.readings import LOAD, LOAD_FORECAST
 
 PRICE, MARKET = "lmp", "market"
 """A price, and the column that says of each row whether it is day-ahead or real-time."""
-CAISO = "CA ISO-TAC"
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ PUBLISHERS = (
             "sce": "SCE-TAC",
             "sdge": "SDGE-TAC",
             "vea": "VEA-TAC",
-            "caiso": CAISO,
-            "caiso_total": CAISO,
+            "caiso": CAISO_AREA,
+            "caiso_total": CAISO_AREA,
         },
-        total=CAISO,
+        total=CAISO_AREA,
         date_order="mdy",
     ),
     Publisher(
@@ -61,7 +61,7 @@ PUBLISHERS = (
         "gridstatus forecast",
         (*_GRIDSTATUS, "publish_time", "load_forecast"),
         {LOAD_FORECAST: "load_forecast", LOCATION: "tac_area_name"},
-        total=CAISO,
+        total=CAISO_AREA,
     ),
     Publisher("PJM hourly load", ("datetime", _PJM_ZONE_LOAD), {LOAD: _PJM_ZONE_LOAD}),
     Publisher("Dominion", ("account_no", "recorder_id", "date"), {}, date_order="mdy"),

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tailwatt.days import HOUR
+from tailwatt.days import HOUR, on_clock
 from tailwatt.errors import TailwattError
 from tailwatt.sources.files import day_rows
 from tailwatt.sources.files import names as n
-from tailwatt.sources.files.headers import Columns
+from tailwatt.sources.files.headers import MANY, Columns
 from tailwatt.sources.files.numbers import FLAGS
 from tailwatt.sources.files.options import ReadOptions, named_clock
 from tailwatt.sources.files.spellings import ZONE_HOURS, clock_seconds, day_number
@@ -26,7 +26,7 @@ def as_rows(table: Table, found: Columns) -> tuple[Table, Columns]:
     if not found.is_day_rows:
         return table, found
     table, time = day_rows.unfold(table, found.many)
-    names = {name: day_rows.VALUE if column == "*" else column for name, column in found.names.items()}
+    names = {name: day_rows.VALUE if column == MANY else column for name, column in found.names.items()}
     return table, replace(found, names=names | {time: day_rows.TIME}, many=[])
 
 
@@ -119,8 +119,7 @@ def _from_date_and_hour(
 
 
 def _midnights(days: pd.Series, zone: str) -> pd.Series:
-    local = days.dt.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
-    return local.dt.tz_convert("UTC")
+    return pd.Series(on_clock(pd.DatetimeIndex(days), zone), days.index)
 
 
 def _order_by_clock_change(dates: pd.Series, zone: str, options: ReadOptions) -> ReadOptions:

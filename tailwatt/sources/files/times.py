@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tailwatt.frames import to_arrow
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.spellings import clock_seconds, day_number
 from tailwatt.sources.files.table import Table, counted
@@ -91,14 +92,14 @@ def _read_spelled(
 ) -> tuple[pd.Series, pd.Series]:
     """Clock seconds since 1970 (NaN if unreadable), and offsets from UTC (NaN if absent)."""
     if written.str.match(_ISO).all():
-        clock, offsets = _each_distinct(_array(written.str[11:]), clock_seconds).T
-        days = _each_distinct(_array(written.str[:10]), lambda text: day_number(text, "ymd"))
+        clock, offsets = _each_distinct(to_arrow(written.str[11:]), clock_seconds).T
+        days = _each_distinct(to_arrow(written.str[:10]), lambda text: day_number(text, "ymd"))
         return pd.Series(days * _DAY + clock, written.index), pd.Series(offsets, written.index)
     compact = written.str.fullmatch(_COMPACT)
     if compact.any():
         fields = written[compact].str.extract(_COMPACT).fillna({2: "00", 3: "00", 4: ""})
         written = written.mask(compact, fields[0] + " " + fields[1] + ":" + fields[2] + ":" + fields[3] + fields[4])
-    parts = pc.extract_regex(_array(written), _DATE_THEN_CLOCK)
+    parts = pc.extract_regex(to_arrow(written), _DATE_THEN_CLOCK)
     dates, clocks = pc.struct_field(parts, "date"), pc.struct_field(parts, "clock")
     clock, offsets = _each_distinct(clocks, clock_seconds).T
 
@@ -119,11 +120,6 @@ def _read_spelled(
         table.refuse(short, column, "seems to start with a two-digit year. Write years in four digits.")
     _check_not_half_converted(table, column, written, seconds)
     return seconds, pd.Series(offsets, index=written.index)
-
-
-def _array(written: pd.Series) -> pa.Array:
-    array = pa.array(written)
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
 def _date_order(

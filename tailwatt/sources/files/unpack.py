@@ -15,8 +15,8 @@ MAX_FILE_BYTES = 600_000_000
 MAX_UNZIPPED_BYTES = 600_000_000
 MAX_MEMBERS = 2_000
 MAX_SHEET_CELLS = 30_000_000
-_GZIP = b"\x1f\x8b"
-_DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+GZIP = b"\x1f\x8b"
+DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 _DOCUMENTS = (".pdf", ".doc", ".docx", ".rtf", ".md", ".htm", ".html", ".png", ".jpg", ".xsd", ".xslt", ".db", ".ini")
 _SPLIT = "Split it by year, or export fewer locations."
 
@@ -27,13 +27,13 @@ def members(source: str, data: bytes) -> Iterator[tuple[str, bytes | None]]:
     Gzip is undone, and a workbook stays as it is. A document beside the data, such as a PDF, has no content.
     """
     try:
-        if data.startswith(_GZIP):
+        if data.startswith(GZIP):
             data = _gunzip(source, data)
         if is_zip(data) and not _is_workbook(source, data):
             yield from _unzip(source, data)
         else:
             yield source, data
-    except _DAMAGED:
+    except DAMAGED:
         raise TailwattError(
             f"{source}: the compressed file is cut short, damaged or encrypted. Download or save it again."
         ) from None
@@ -56,7 +56,7 @@ def check_sheet_sizes(source: str, data: bytes) -> None:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
             cells = sum(_cells_spanned(archive.read(name)) for name in names)
-    except _DAMAGED:
+    except DAMAGED:
         return  # The workbook reader reports it.
     if cells > MAX_SHEET_CELLS:
         raise TailwattError(
@@ -115,7 +115,7 @@ def _unzip(source: str, data: bytes) -> Iterator[tuple[str, bytes | None]]:
                 continue
             with archive.open(member) as stream:
                 content = stream.read(member.file_size + 1)
-            if content.startswith(_GZIP):
+            if content.startswith(GZIP):
                 content = _gunzip(name, content)
             if is_zip(content) and not _is_workbook(name, content):
                 raise TailwattError(f"{name}: the zip holds another zip. Unzip it and import that.")

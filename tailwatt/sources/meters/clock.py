@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tailwatt.days import HOUR
+from tailwatt.days import HOUR, clock_column
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table
 from tailwatt.sources.files.times import parse_times
-
-PACIFIC = "America/Los_Angeles"
 
 
 def stamps(table: Table, date: str, time: str) -> pd.Series:
@@ -42,7 +40,7 @@ def clock_lengths(table: Table, starts: pd.Series, ends: pd.Series, options: Rea
 
 def elapsed(starts: pd.Series, on_clock: pd.Series, zone: str) -> pd.Series:
     """True lengths in seconds from lengths on the clock: in spring, 01:45 to 03:00 is 15 minutes."""
-    ends = starts.dt.tz_convert(zone).dt.tz_localize(None) + pd.to_timedelta(on_clock, unit="s")
+    ends = clock_column(starts, zone) + pd.to_timedelta(on_clock, unit="s")
     early, late = (
         (
             ends.dt.tz_localize(zone, ambiguous=np.full(len(ends), summer), nonexistent="shift_forward") - starts
@@ -70,7 +68,7 @@ def intervals(table: Table, starts: pd.Series, seconds: pd.Series, energy: pd.Da
         int(lone.sum()), "reading", "the repeated autumn hour appears once, and could be either hour or both together"
     )
     distinct = rows.dropna(subset="kwh").drop_duplicates()["interval_start"]
-    near_change = _on_clock(starts + 2 * HOUR, zone) - _on_clock(starts - 2 * HOUR, zone) != 4 * HOUR
+    near_change = clock_column(starts + 2 * HOUR, zone) - clock_column(starts - 2 * HOUR, zone) != 4 * HOUR
     doubtful = near_change & ~lone & starts.isin(distinct[distinct.duplicated()])
     table.note_left_out(
         int(doubtful.sum()), "reading", "a time at a clock change is given twice, with different values"
@@ -78,13 +76,9 @@ def intervals(table: Table, starts: pd.Series, seconds: pd.Series, energy: pd.Da
     return rows[~lone & ~doubtful]
 
 
-def _on_clock(starts: pd.Series, zone: str) -> pd.Series:
-    return starts.dt.tz_convert(zone).dt.tz_localize(None)
-
-
 def _lone(starts: pd.Series, zone: str) -> pd.Series:
     """The readings in the repeated autumn hour that have no twin."""
-    twice = _on_clock(starts, zone).dt.tz_localize(zone, ambiguous="NaT").isna()
+    twice = clock_column(starts, zone).dt.tz_localize(zone, ambiguous="NaT").isna()
     return twice & ~(starts + HOUR).isin(starts[twice]) & ~(starts - HOUR).isin(starts[twice])
 
 

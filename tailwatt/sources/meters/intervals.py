@@ -12,8 +12,8 @@ from tailwatt.meters import MeterHours
 from tailwatt.sources.files.names import EXPORT, KWH
 from tailwatt.sources.files.table import counted, quoted
 
-HOUR = 3600
-DAY = 23 * HOUR
+HOUR_SECONDS = 3600
+DAY_SECONDS = 23 * HOUR_SECONDS
 """The shortest day: the one on which the clocks go forward."""
 LAST_SECOND = 48_000 * 86_400
 ENERGY = (KWH, EXPORT)
@@ -46,7 +46,7 @@ class HourSums:
         self.refuse(ids, meter, start, seconds <= 0, "has no length")
         self.refuse(ids, meter, start, np.isinf(energy[0]), "is infinite")
         keep = ~np.isnan(energy[0])
-        daily = keep & (seconds >= DAY)
+        daily = keep & (seconds >= DAY_SECONDS)
         self.counts["daily"] += int(daily.sum())
         meter, start, seconds, *flows = rows_where(keep & ~daily, meter, start, seconds, *energy)
         if not len(meter):
@@ -62,13 +62,13 @@ class HourSums:
             meter, start, seconds, *flows = rows_where(np.r_[True, ~repeat], meter, start, seconds, *flows)
         # The latest reading sets the phase of the hours, so a stray early one cannot.
         offset = pd.Timestamp(int(start.max()), unit="s", tz=self.timezone).utcoffset()
-        phase = -int(offset.total_seconds() if offset else 0) % HOUR
+        phase = -int(offset.total_seconds() if offset else 0) % HOUR_SECONDS
         meter, hour, seconds, *flows = self._split(meter, start - phase, seconds, flows)
         if not (first := np.r_[True, (meter[1:] != meter[:-1]) | (hour[1:] != hour[:-1])]).all():
             at = np.flatnonzero(first)
             meter, hour = meter[at], hour[at]
             seconds, *flows = (np.add.reduceat(column, at) for column in (seconds, *flows))
-        whole = seconds == HOUR
+        whole = seconds == HOUR_SECONDS
         ends = np.flatnonzero(np.r_[meter[1:] != meter[:-1], True])
         self.counts["whole"] += int(whole.sum())
         self.counts["missing"] += int((hour[ends] - hour[np.r_[0, ends[:-1] + 1]] + 1).sum() - whole.sum())
@@ -97,14 +97,14 @@ class HourSums:
         self, meter: np.ndarray, start: np.ndarray, seconds: np.ndarray, flows: list[np.ndarray]
     ) -> tuple[np.ndarray, ...]:
         """Cut readings at the hours: the meter, hour number, seconds and energy of each piece."""
-        hour, end = start // HOUR, start + seconds
-        if not (spread := int((end > (hour + 1) * HOUR).sum())):
+        hour, end = start // HOUR_SECONDS, start + seconds
+        if not (spread := int((end > (hour + 1) * HOUR_SECONDS).sum())):
             return meter, hour, seconds, *flows
         self.counts["spread"] += spread
-        pieces = (end - 1) // HOUR - hour + 1
+        pieces = (end - 1) // HOUR_SECONDS - hour + 1
         row = np.repeat(np.arange(len(hour)), pieces)
         hour = hour[row] + np.arange(len(row)) - (pieces.cumsum() - pieces)[row]
-        inside = np.minimum(end[row], (hour + 1) * HOUR) - np.maximum(start[row], hour * HOUR)
+        inside = np.minimum(end[row], (hour + 1) * HOUR_SECONDS) - np.maximum(start[row], hour * HOUR_SECONDS)
         return meter[row], hour, inside, *(kwh[row] * (inside / seconds[row]) for kwh in flows)
 
 
@@ -156,6 +156,6 @@ def _packed(
             matrix.ravel()[places] = kwh[rows]
         export = None if np.isnan(cells[1:]).all() else cells[1]
         hours = pd.date_range(
-            pd.Timestamp(first * HOUR + phase, unit="s", tz="UTC"), periods=width, freq="h", unit="us"
+            pd.Timestamp(first * HOUR_SECONDS + phase, unit="s", tz="UTC"), periods=width, freq="h", unit="us"
         )
         yield MeterHours([ids[code] for code in meter[bounds[:-1]]], hours, cells[0], export)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
+from tailwatt.days import PACIFIC
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table
@@ -26,7 +27,7 @@ def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
             continue
         if not {"start_time", "end_time"} <= set(table.cells):
             raise table.error("START TIME or END TIME is missing. Download usage by interval, not by bill or day.")
-        if zone != clock.PACIFIC and not options.file_timezone:
+        if zone != PACIFIC and not options.file_timezone:
             table.notes.append(
                 f"Read times on the clock of {zone}. If the utility keeps another, give --file-timezone."
             )

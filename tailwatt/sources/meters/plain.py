@@ -15,7 +15,7 @@ from tailwatt.sources.files.numbers import parse_numbers, with_decimal
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table, counted, listed
 from tailwatt.sources.files.times import both_ways, localise
-from tailwatt.sources.meters.intervals import DAY, ENERGY, HOUR, HourSums, epoch_seconds, rows_where
+from tailwatt.sources.meters.intervals import DAY_SECONDS, ENERGY, HOUR_SECONDS, HourSums, epoch_seconds, rows_where
 
 ROUNDED_ID = r"[0-9][.,][0-9]+E\+[0-9]+"
 ROUNDED_ID_PROBLEM = "has been rounded by a spreadsheet. Import the original file, or format the ids as text."
@@ -150,33 +150,35 @@ def _lengths_before(meter: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 
 def _lengths(meter: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Seconds that each of these sorted, distinct readings lasts: DAY at most, and 0 for a meter's only one.
+    """Seconds that each of these sorted, distinct readings lasts: DAY_SECONDS at most, and 0 for a meter's only one.
 
     A long run of equal gaps shows the length. Between such runs the shortest length that fits is taken,
     so that doubt leaves an hour missing and never passes part of an hour for the whole.
     """
     last = np.r_[meter[1:] != meter[:-1], True]
-    gaps = np.minimum(np.diff(start, append=0), DAY)
+    gaps = np.minimum(np.diff(start, append=0), DAY_SECONDS)
     gaps[last] = 0
     at = np.flatnonzero(np.r_[True, (gaps[1:] != gaps[:-1]) | last[:-1]])
     gap, rows, opens = gaps[at], np.diff(at, append=len(gaps)), np.r_[True, last[at[1:] - 1]]
     owner, firsts = opens.cumsum() - 1, np.flatnonzero(opens)
 
-    steady = rows >= np.where(gap == DAY, _STEADY_DAYS, _STEADY_GAPS)
-    shortest = np.minimum.reduceat(np.where(steady, gap, DAY), firsts)[owner]
-    steady &= (gap == shortest) | (rows * gap >= DAY)
+    steady = rows >= np.where(gap == DAY_SECONDS, _STEADY_DAYS, _STEADY_GAPS)
+    shortest = np.minimum.reduceat(np.where(steady, gap, DAY_SECONDS), firsts)[owner]
+    steady &= (gap == shortest) | (rows * gap >= DAY_SECONDS)
 
     run = np.arange(len(at))
     before = np.maximum.accumulate(np.where(steady, run, 0))
     after = np.minimum.accumulate(np.where(steady, run, run[-1])[::-1])[::-1]
-    near = np.minimum(*(np.where(steady[side] & (owner[side] == owner), gap[side], DAY) for side in (before, after)))
+    near = np.minimum(
+        *(np.where(steady[side] & (owner[side] == owner), gap[side], DAY_SECONDS) for side in (before, after))
+    )
 
     follows = np.r_[False, steady[:-1]]
     begins = opens | steady | follows
     stretch, heads = begins.cumsum() - 1, np.flatnonzero(begins)
-    short = (gap > 0) & (gap < DAY)
-    least = np.minimum.reduceat(np.where(short, gap, DAY), heads)[stretch]
-    usual = np.where((near == DAY) & (least < DAY), np.minimum(least, HOUR), near)
+    short = (gap > 0) & (gap < DAY_SECONDS)
+    least = np.minimum.reduceat(np.where(short, gap, DAY_SECONDS), heads)[stretch]
+    usual = np.where((near == DAY_SECONDS) & (least < DAY_SECONDS), np.minimum(least, HOUR_SECONDS), near)
     grid = np.gcd(np.gcd.reduceat(np.where(short, gap, 0), heads)[stretch], usual)
     # A grid finer than five minutes that no gap shows comes from a stray time, which is then an overlap.
     length = np.where((grid >= 300) | (grid == least), grid, usual)

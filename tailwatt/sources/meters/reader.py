@@ -68,7 +68,7 @@ def check_own_name(path: Path, notes: list[str], taken: set[str]) -> None:
 def _stream(path: Path, options: ReadOptions, meter_id: str | None, notes: list[str]) -> Iterable[MeterHours] | None:
     """Read a batch at a time, if the file is Parquet or a large CSV, with the plain names."""
     with path.open("rb") as file:
-        parquet = file.read(4) == b"PAR1"
+        parquet = file.read(4) == grid.PARQUET
     size = path.stat().st_size
     streams = parquet or (size > LARGE_CSV_BYTES and options.decimal != "," and options.encoding is None)
     if streams and (stream := bulk.open_stream(path, parquet, options, must=size > unpack.MAX_FILE_BYTES)):

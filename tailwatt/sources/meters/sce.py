@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
+from tailwatt.days import PACIFIC
 from tailwatt.meters import Flow
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
@@ -65,7 +66,7 @@ def _one_table(table: Table, address: str, options: ReadOptions) -> Channel:
 
 
 def _intervals(table: Table, start: pd.Series, end: pd.Series, kwh: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    zone = options.clock if options.file_timezone else clock.PACIFIC
+    zone = options.clock if options.file_timezone else PACIFIC
     starts = clock.read_starts(table, start, options, zone)
     seconds = clock.elapsed(starts, clock.clock_lengths(table, start, end, options), zone)
     return clock.intervals(table, starts, seconds, kwh, zone)

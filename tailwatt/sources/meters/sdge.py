@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tailwatt.days import PACIFIC
 from tailwatt.sources.files.numbers import parse_numbers
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.table import Table
@@ -25,7 +26,7 @@ def recognises(columns: Collection[str]) -> bool:
 
 def read(sheet: Sheet, options: ReadOptions) -> Iterator[Channel]:
     totals: dict[tuple[str, ...], list[pd.DataFrame]] = {}
-    zone = options.clock if options.file_timezone else clock.PACIFIC
+    zone = options.clock if options.file_timezone else PACIFIC
     for section in sheet.sections:
         table, about = sheet.table(section.header, section.rows), section.preamble
         service = about.get("resource", "") + about.get("service_type", "")

@@ -1,10 +1,8 @@
 """Tell meter files from any other by their first bytes."""
 
 import gzip
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from typing import IO
 
@@ -16,7 +14,6 @@ from tailwatt.sources.files import grid, unpack
 _PREAMBLE_BYTES, _HEADER_BYTES = 1 << 15, 1 << 18
 _SMALL = 20_000_000
 _SHEET_TEXT = re.compile(r"xl/(sharedStrings\.(xml|bin)|worksheets/[^/]+\.xml)|content\.xml")
-_UNREADABLE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 # All the phrases of any one row. Preambles count too, so that a file with a damaged header is still claimed.
 _SIGNS = (
     ("naesb org espi",),
@@ -46,7 +43,7 @@ def _any_head(stream: IO[bytes], size: int, test: Callable[[str], bool]) -> bool
     try:
         # Without its zero bytes, UTF-16 reads as ASCII.
         return any(test(head.replace(b"\0", b"").lower().decode("ascii", "replace")) for head in _heads(stream, size))
-    except (*_UNREADABLE, pa.ArrowException):
+    except (*unpack.DAMAGED, pa.ArrowException):
         return False
 
 
@@ -54,9 +51,9 @@ def _heads(stream: IO[bytes], size: int, depth: int = 0) -> Iterator[bytes]:
     """The first text of a file, or of each file or sheet packed in it."""
     head = stream.read(size)
     stream.seek(0)
-    if head.startswith(b"PAR1"):
+    if head.startswith(grid.PARQUET):
         yield " ".join(["PAR1", *pyarrow.parquet.read_schema(stream).names]).encode()
-    elif depth < 3 and head.startswith(b"\x1f\x8b"):
+    elif depth < 3 and head.startswith(unpack.GZIP):
         with gzip.GzipFile(fileobj=stream, mode="rb") as inner:
             yield from _heads(inner, size, depth + 1)  # type: ignore[arg-type]
     elif depth < 3 and unpack.is_zip(head):

@@ -7,7 +7,7 @@ import numpy as np
 from tailwatt.screening import reasons
 from tailwatt.screening.erratic import Record
 from tailwatt.screening.habits import FEW_DAYS, Habits, habits_of
-from tailwatt.screening.readings import Readings
+from tailwatt.screening.hourly_load import HourlyLoad
 from tailwatt.screening.units import UNIT_FACTOR, Units
 
 HABIT_DAYS = 28
@@ -43,7 +43,7 @@ FAR_FROM_ZERO = 0.2
 class Walk:
     """Judges blocks in order. `reason` and `expected_mw` hold the verdicts, by the reading's position."""
 
-    def __init__(self, readings: Readings, units: Units) -> None:
+    def __init__(self, readings: HourlyLoad, units: Units) -> None:
         self.reason: dict[int, str] = {}
         self.expected_mw: dict[int, float] = {}
         self._readings, self._units = readings, units

@@ -13,7 +13,7 @@ from tailwatt.settings.screening import ScreeningSettings, clock_span
 
 
 @dataclass(frozen=True)
-class Readings:
+class HourlyLoad:
     """Each array has one entry for each hour that has a reading, oldest first."""
 
     times: pd.DatetimeIndex
@@ -48,7 +48,7 @@ def _blocks(times: pd.DatetimeIndex, knowledge: Knowledge) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
 
 
-def readings_through(load: pd.Series, month: date, knowledge: Knowledge, settings: ScreeningSettings) -> Readings:
+def readings_through(load: pd.Series, month: date, knowledge: Knowledge, settings: ScreeningSettings) -> HourlyLoad:
     """The readings up to the end of the local `month`."""
     load = load.astype(float).sort_index()
     times = pd.DatetimeIndex(pd.to_datetime(load.index, utc=True, cache=False)).as_unit("us")
@@ -57,7 +57,7 @@ def readings_through(load: pd.Series, month: date, knowledge: Knowledge, setting
     local = clock(times, knowledge.timezone)
     hours = times.tz_localize(None).to_numpy().astype("datetime64[h]").astype(int)
     days = local.to_numpy().astype("datetime64[D]").astype(int)
-    return Readings(
+    return HourlyLoad(
         times=times,
         load_mw=load.to_numpy()[kept],
         elapsed=hours - hours[:1],
