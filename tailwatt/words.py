@@ -1,5 +1,7 @@
 """Amounts and identifiers as people read them."""
 
+import re
+
 POLICIES = {
     "limited": "limited",
     "median": "the forecast",
@@ -16,6 +18,29 @@ POLICIES = {
     "perfect_foresight": "perfect foresight",
 }
 SETTLEMENTS = {"two_settlement": "as the ISOs settle", "no_sellback": "with no selling back"}
+_IDENTIFIERS = {
+    "rt_price_conditional": "real-time price given load",
+    "rt_price": "real-time price",
+    "da_price": "day-ahead price",
+    "rt_usd_per_mwh": "the real-time price",
+    "da_usd_per_mwh": "the day-ahead price",
+    "load_mw": "load",
+    "load_forecast_mw": "the published load forecast",
+    "temperature_c": "temperature",
+    "temperature_forecast_c": "the temperature forecast",
+    "dewpoint_forecast_c": "the dew point forecast",
+    "wind_speed_forecast_ms": "the wind speed forecast",
+    "radiation_forecast_wm2": "the sunshine forecast",
+    "wind_forecast_mw": "the wind power forecast",
+    "solar_forecast_mw": "the solar power forecast",
+    "gas_usd_per_mmbtu": "the gas price",
+    "ols": POLICIES["ols"],
+}
+
+
+def without_identifiers(text: str) -> str:
+    """Those in quotes, paths and flags stay, since the reader may have to type them."""
+    return re.sub(r"(?<![\w'\"=/.-])\w+(?![\w'\"=/])", lambda word: _IDENTIFIERS.get(word[0], word[0]), text)
 
 
 def dollars(amount: float) -> str:

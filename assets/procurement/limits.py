@@ -10,8 +10,6 @@ from tailwatt.sources.hourly import sound
 from tailwatt.warehouse.tables import procurement as tables
 
 _WINDOW = In(window_months)
-# With fewer days, the worst 5% are only one or two.
-_FEWEST_DAYS = 60
 
 
 @check("limit_held")
@@ -23,7 +21,7 @@ def limit_held(frontier: pd.DataFrame, scope: Scope) -> Verdict:
         return True, "The limit is zero, so the bid is the forecast."
     used, days = own["limit_used_percent"].iloc[0], own["days"].iloc[0]
     found = f"The worst 5% of {days} days used {used:.0f}% of the limit."
-    if days < _FEWEST_DAYS:
+    if days < limit_record.FEWEST_DAYS:
         return True, f"{found} That is too few days to judge."
     return bool(used <= 100), found
 
@@ -32,10 +30,8 @@ def limit_held(frontier: pd.DataFrame, scope: Scope) -> Verdict:
 def cost_range_holds(coverage: pd.DataFrame, scope: Scope) -> Verdict:
     """The 90% range of the day's cost held on 85% to 95% of days, or as near as chance allows in a short window."""
     own = coverage[(coverage["policy"] == LIMITED) & (coverage["settlement"] == scope.settings.bid.settlement)].iloc[0]
-    # Three standard errors, since misses come in spells.
-    allowed = max(5.0, 3 * 30 / own.days**0.5)
     found = f"The 90% range held on {own.held_percent:.0f}% of {own.days} days."
-    return bool(abs(own.held_percent - 90) <= allowed), found
+    return bool(abs(own.held_percent - 90) <= limit_record.range_allowance(own.days)), found
 
 
 @step(

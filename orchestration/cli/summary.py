@@ -11,20 +11,10 @@ from assets.engine.steps import Step
 from orchestration.cli.results import Results
 from orchestration.cli.terminal import say, say_wrapped
 from tailwatt.procurement.backtest import PAPER_CAUTION
-from tailwatt.words import POLICIES, dollars
+from tailwatt.words import POLICIES, dollars, without_identifiers
 
 _SHORT = 190
 """Characters: about two lines."""
-_WORDS = {
-    "rt_price_conditional": "real-time price given load",
-    "rt_price": "real-time price",
-    "da_price": "day-ahead price",
-    "rt_usd_per_mwh": "the real-time price",
-    "da_usd_per_mwh": "the day-ahead price",
-    "load_mw": "load",
-    "load_forecast_mw": "the published load forecast",
-    "ols": POLICIES["ols"],
-}
 
 
 @dataclass
@@ -115,8 +105,7 @@ def summarize(results: Results) -> Summary:
 
 def _shortened(text: str) -> str:
     """In words, and cut between sentences, so that no command is cut."""
-    text = re.sub(r"(?<![\w'\"=/.-])\w+(?![\w'\"=/])", lambda word: _WORDS.get(word[0], word[0]), text)
-    kept, *rest = re.split(r"(?<=[.;]) ", text)
+    kept, *rest = re.split(r"(?<=[.;]) ", without_identifiers(text))
     for sentence in rest:
         if len(kept) + len(sentence) >= _SHORT:
             return f"{kept} …"

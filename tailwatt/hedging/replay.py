@@ -21,7 +21,7 @@ from tailwatt.settings.hedging import HedgingSettings
 _FEWEST_DAYS = 700
 _LEAST_COVERAGE = 0.9
 _PATHS, _TUNING_PATHS = 1000, 2000
-_FEWEST_MONTHS = 24
+FEWEST_MONTHS = 24
 # A count of misses fails the check if chance would give as many less often than this.
 _SIGNIFICANCE = 0.01
 _TODAYS = ("quotes_usd_per_mwh", "gas_quotes_usd_per_mmbtu", "positions")
@@ -105,6 +105,11 @@ def replay(prices: pd.Series, gas: pd.Series | None, timezone: str, settings: He
     return pd.concat(frames, ignore_index=True)
 
 
+def beyond_chance(missed: int, total: int, share: float) -> bool:
+    """Whether so many misses are too many, where `share` of the total were expected."""
+    return bool(missed and bdtrc(int(missed) - 1, int(total), share) < _SIGNIFICANCE)
+
+
 def replay_verdict(rows: pd.DataFrame) -> tuple[bool, str]:
     """Whether the misses in rows of `hedge_replay` are few enough to be chance, and how many there were."""
     places = rows.drop_duplicates("delivery_month")["share_below"]
@@ -116,8 +121,8 @@ def replay_verdict(rows: pd.DataFrame) -> tuple[bool, str]:
         + ", ".join(f"{broken} of {total} in {name}" for name, broken, total in breaks.itertuples())
     )
     counts = [(narrow, months, 0.1), (wide, months, 0.02), *((*own, TAIL_SHARE) for own in breaks.to_numpy())]
-    if any(missed and bdtrc(int(missed) - 1, int(total), share) < _SIGNIFICANCE for missed, total, share in counts):
+    if any(beyond_chance(*count) for count in counts):
         return False, f"{found}. That is more than chance explains, so the real risk is above the simulated one"
-    if months < _FEWEST_MONTHS:
+    if months < FEWEST_MONTHS:
         return True, f"{found}. That is too little history to tell whether they hold"
     return True, found

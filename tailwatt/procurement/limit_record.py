@@ -13,6 +13,8 @@ from tailwatt.settings.model import Settings
 FRONTIER_PERCENTS = (2.5, 5.0, 10.0, 20.0)
 # Around a dollar limit, the frontier is drawn at these multiples of it.
 _USD_MULTIPLES = (0.25, 0.5, 1.0, 2.0)
+FEWEST_DAYS = 60
+"""To judge a limit by. With fewer, the worst 5% are only one or two."""
 
 
 def days_at_limit(
@@ -72,6 +74,11 @@ def limit_frontier(
     if not rows:
         raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
     return pd.DataFrame(rows)
+
+
+def range_allowance(days: int) -> float:
+    """How far from 90% a true range's record may be, in points. Three standard errors, since misses come in spells."""
+    return max(5.0, 3 * 30 / days**0.5)
 
 
 def cost_coverage(days: pd.DataFrame, backtest_hours: pd.DataFrame, timezone: str) -> pd.DataFrame:
