@@ -5,12 +5,13 @@ import zlib
 from collections.abc import Iterable
 from datetime import date
 
-from assets import dispatch, features, gas, hedging, replay, retail, stress, validation
+from assets import dispatch, features, retail, validation
 from assets.engine.graph import Graph, steps_in
 from assets.engine.ledger import Ledger, Plan
 from assets.engine.months import WHOLE
 from assets.engine.pipeline import Pipeline
 from assets.engine.steps import Step
+from assets.hedging import gas, replay, stress, studies
 from assets.ingest import hours
 from assets.models import operational as operational_models
 from assets.models import paper as paper_models
@@ -35,7 +36,7 @@ GRAPH = Graph(
         results,
         retail,
         gas,
-        hedging,
+        studies,
         stress,
         replay,
         dispatch,

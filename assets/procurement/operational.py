@@ -23,10 +23,8 @@ def bid_options(
     quantile_models: pd.DataFrame, features: pd.DataFrame, calibration: pd.DataFrame, context: Context
 ) -> pd.DataFrame:
     """Each hour's best bid curve at each degree of risk aversion, and the full position of `limited`."""
-    forecaster, settings = (
-        Forecaster.from_rows(quantile_models, features, calibration, context.timezone),
-        context.settings,
-    )
+    forecaster = Forecaster.from_rows(quantile_models, features, calibration, context.timezone)
+    settings = context.settings
     cap = settings.markets.price_cap_usd_per_mwh
     if (forecaster.features["da_max"] > cap).any():
         context.notes.append(

@@ -58,10 +58,8 @@ def ols_backtest(ols_forecasts: pd.DataFrame, market_hours: pd.DataFrame, contex
 @monthly_step(tables.BACKTEST_HOURS, rows={"policy": ("median", "optimal", "all_spot", "perfect_load")})
 def paper_backtest(contract_prices: pd.DataFrame, market_hours: pd.DataFrame, context: Context) -> pd.DataFrame:
     """What the papers' orders, and each yardstick, would have cost with no sell-back."""
-    prices, hours = (
-        contract_prices.set_index("interval_start"),
-        backtest.settled_hours(context.in_window(sound(market_hours))),
-    )
+    prices = contract_prices.set_index("interval_start")
+    hours = backtest.settled_hours(context.in_window(sound(market_hours)))
     orders = {"median": prices["median_order_mw"], "optimal": prices["optimal_order_mw"]} | backtest.yardsticks(hours)
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
     return backtest.backtest(orders, hours, backtest.NO_SELLBACK, charge)

@@ -66,7 +66,7 @@ def bid_results(market_hours: None, context: Context) -> pd.DataFrame:
             WHERE market = ? AND interval_start >= ? ORDER BY 1""",
             [context.market.name, issued["interval_start"].min()],
         )
-    if sound(hours).drop(columns="load_suspect", errors="ignore").dropna().empty:
+    if sound(hours).drop(columns="load_suspect").dropna().empty:
         raise Unavailable("")
     charge = context.settings.settlement.deviation_charge_usd_per_mwh
     return results.bid_results(issued, backtest.settled_hours(sound(hours)), context.timezone, charge)

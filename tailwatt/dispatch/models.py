@@ -45,7 +45,8 @@ def _certain(ratios: np.ndarray) -> Box:
 def build_model(name: str, responses: Responses, offers: Offers, adequacy: float) -> Model:
     mean, deviation, support = responses.mean, responses.deviation, responses.support
     if name == "deterministic":
-        return Model(*(_certain(np.ones(len(mean))),) * 3, exact_balance=True)
+        in_full = _certain(np.ones(len(mean)))
+        return Model(in_full, in_full, in_full, exact_balance=True)
     if name == "stochastic":
         dependable = (mean + deviation * ndtri(1 - adequacy)).clip(support.low, support.high)
         return Model(_certain(mean), _certain(dependable), Scenarios(responses.scenarios))

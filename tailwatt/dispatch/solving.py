@@ -146,10 +146,8 @@ def _solve_cuts(
     network, offers, costs = grid.network, grid.offers, grid.network.costs
     generators, providers, loads = grid.by_island()
     loads = loads + more_mw
-    units, (least, most) = (
-        len(network.generator_bus),
-        np.vstack([network.generator_mw, np.outer(offers.capacity_mw, [0, 1])]).T,
-    )
+    units = len(network.generator_bus)
+    least, most = np.vstack([network.generator_mw, np.outer(offers.capacity_mw, [0, 1])]).T
     mw, payment = cp.Variable(len(least), bounds=[least, most]), cp.Variable()
     linear = np.append(costs.polynomial[:, 1], 0 * offers.price)
     objective = linear @ mw + payment

@@ -87,10 +87,8 @@ class _Trainer:
                     gains,
                     (terms.remaining[stage, quarter], terms.hours[stage], fee_weight, scale),
                 )
-                after, falls = (
-                    places[stage][:, quarter].copy(),
-                    (expected[stage - 1] - expected[stage])[:, quarter].copy(),
-                )
+                after = places[stage][:, quarter].copy()
+                falls = (expected[stage - 1] - expected[stage])[:, quarter].copy()
                 later = partial(_carried, table, after, falls, scale)
                 values[stage - 1, quarter] = self._regress(places[stage - 1][:, quarter], later)
         return Policy(terms, features, values, risks, np.zeros((0, contracts)))

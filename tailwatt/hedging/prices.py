@@ -13,9 +13,7 @@ from tailwatt.days import clock
 from tailwatt.hedging import levels
 from tailwatt.hedging.levels import Level, month_numbers
 from tailwatt.hedging.spectral import Spectral, cells, require_history
-from tailwatt.hedging.storms import Storm, calm_prices, fit_storms, storm_spells
-
-__all__ = ["Expected", "Paths", "PriceModel", "month_edges", "price_check", "recent_means", "storm_spells"]
+from tailwatt.hedging.storms import Storm, calm_prices, fit_storms
 
 _MEMORIES_HOURS = (24, 168, 720, 2160)
 # Quiet, usual and wild years, equally likely: factors on every shock to the levels, which give them fat tails.
@@ -216,7 +214,7 @@ def price_check(model: PriceModel, prices: pd.Series, timezone: str) -> pd.DataF
     """Rows of `price_check`: the history beside paths for the hours of its last year."""
     history = prices.asfreq("h")
     local = clock(history.index, timezone)
-    months = np.asarray(12 * local.year + local.month)
+    months = month_numbers(local)
     paths = model.draw(local[-8760:], 100, np.random.default_rng(0)).power.astype(float)
     columns = {
         "history": _statistics(history.to_numpy()[None], months),

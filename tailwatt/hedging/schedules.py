@@ -73,6 +73,6 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
             cut_bounds.append(aim + idle[worst, stage].mean())
             cut_stages.append(stage)
         margins = (margins + wanted) / 2
-    return np.tensordot(amounts.round(10), moves, 1), max(
-        limit, float((risk.cvar + wanted).max())
-    ) if excess > tolerance else limit
+    if excess > tolerance:
+        limit = max(limit, float((risk.cvar + wanted).max()))
+    return np.tensordot(amounts.round(10), moves, 1), limit

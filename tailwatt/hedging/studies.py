@@ -113,12 +113,13 @@ class _Trial:
             "static_mw": terms.held[0] + trades["static"][0],
             "calendar_mw": terms.held[0] + trades["calendar"][0],
         }
+        decisions = contracts.assign(**{name: mw.round(6) for name, mw in opening.items()})
+        if terms.study.stages == 3:
+            decisions = decisions[decisions["contract"] != "annual"]
         return tables | {
             "hedge_results": pd.concat(_by_stage(profit).assign(policy=name) for name, profit in profits.items()),
             "hedge_summary": summary,
-            "hedge_decisions": contracts.assign(**{name: mw.round(6) for name, mw in opening.items()})[
-                int(terms.study.stages == 3) :
-            ],
+            "hedge_decisions": decisions,
             "hedge_policies": stored,
             "hedge_trace": advice.trace,
         }

@@ -41,9 +41,9 @@ def perfect_foresight(outcomes: Outcomes) -> np.ndarray:
     """
     terms, (held, _) = outcomes.contracts, outcomes.contracts.held
     capacity, count = terms.study.capacity_mw, len(held)
-    states = np.array(
-        [(0, *sold) for sold in product((0, 1), repeat=count - 1)] + [np.eye(count)[0]] * (terms.study.stages == 12)
-    )
+    states = np.array([(0, *sold) for sold in product((0, 1), repeat=count - 1)])
+    if terms.study.stages == 12:
+        states = np.vstack([states, np.eye(count)[0]])
     moves = (states[None] - states[:, None]).reshape(-1, count)
     value = np.zeros((len(outcomes.spot), len(states)))
     for stage in reversed(range(terms.study.stages)):

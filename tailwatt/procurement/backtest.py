@@ -15,6 +15,7 @@ LEAST_PRICE_USD_PER_MWH = 10.0
 """A forecast bill counts no price below this, so that a share of it means something when power is free."""
 _BLOCK_DAYS, _RESAMPLES = 7, 2000
 
+NOTHING_SETTLED = "A backtest needs hours with load, day-ahead prices and real-time prices."
 PAPER_CAUTION = (
     "The paper model is a reproduction, not a bid: it uses loads and day-ahead prices that are not known when bids "
     "close, it is frozen and drifts out of calibration, and much of its saving comes from leaving the day-ahead market."
@@ -25,7 +26,7 @@ def settled_hours(hours: pd.DataFrame) -> pd.DataFrame:
     """The hours that have a load and both prices, indexed by their start."""
     settled = hours.set_index("interval_start")[["load_mw", "da_usd_per_mwh", "rt_usd_per_mwh"]].dropna()
     if settled.empty:
-        raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
+        raise Unavailable(NOTHING_SETTLED)
     return settled
 
 
@@ -107,7 +108,7 @@ def summarize(backtest_hours: pd.DataFrame, settled: pd.DataFrame, timezone: str
     names = ["settlement", "model", "policy"]
     wide = backtest_hours.pivot(index="interval_start", columns=names, values=["cost_usd", "order_mw"]).dropna()
     if wide.empty:
-        raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
+        raise Unavailable(NOTHING_SETTLED)
     settled, days = settled.loc[wide.index], clock(wide.index, timezone).normalize()
     daily = wide["cost_usd"].groupby(days).sum()
     perfect = (settled["load_mw"] * settled["da_usd_per_mwh"]).groupby(days).sum().to_numpy()[:, None]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from tailwatt.days import clock
 from tailwatt.errors import Unavailable
-from tailwatt.procurement.backtest import against_median, cost, tail_mean
+from tailwatt.procurement.backtest import NOTHING_SETTLED, against_median, cost, tail_mean
 from tailwatt.procurement.curves import LIMITED
 from tailwatt.procurement.limited import Position, limit_usd, shares_within
 from tailwatt.settings.model import Settings
@@ -72,7 +72,7 @@ def limit_frontier(
                 limit = {"daily_limit_percent": percent, "daily_limit_usd": np.nan if usd is None else usd}
                 rows.append(limit | {"settlement": settlement, "is_own": (percent, usd) == own} | _point(results))
     if not rows:
-        raise Unavailable("A backtest needs hours with load, day-ahead prices and real-time prices.")
+        raise Unavailable(NOTHING_SETTLED)
     return pd.DataFrame(rows)
 
 

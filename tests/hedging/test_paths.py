@@ -7,8 +7,9 @@ from scipy.linalg import toeplitz
 
 from tailwatt.days import clock, hours_between
 from tailwatt.hedging.levels import PERSISTENCE, POWER, Level
-from tailwatt.hedging.prices import PriceModel, month_edges, storm_spells
+from tailwatt.hedging.prices import PriceModel, month_edges
 from tailwatt.hedging.spectral import Spectral, cells
+from tailwatt.hedging.storms import storm_spells
 
 ZONE = "America/Chicago"
 PAST = hours_between(date(2021, 1, 1), date(2023, 12, 31), ZONE)

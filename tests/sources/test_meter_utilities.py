@@ -212,5 +212,7 @@ def test_meter_stored_under_its_files_name_is_not_doubled_by_its_meter_column(se
 
 def test_meter_id_that_starts_like_a_comment_is_kept(read):
     rows = [f"{meter},2024-05-20 0{hour}:00,1" for meter in ("#12", "13") for hour in (8, 9)]
-    [block], _ = read("\n".join(["meter_id,interval_start,kwh", "# by Ada, May, 2024", *rows, "#end", "```", ""]))
+    [block], _ = read(
+        "\n".join(["meter_id,interval_start,kwh", "# by Ada, May, 2024", *rows, "#end,,", "#a,b,c,d", "```", ""])
+    )
     assert (block.meter_ids, block.kwh.sum()) == (["#12", "13"], 4)

@@ -153,9 +153,11 @@ def _split_regular(body: str, separator: str, width: int) -> pd.DataFrame | None
     return rows.to_pandas().set_axis(range(width), axis="columns")
 
 
-def _is_comment(row: list[str], width: int) -> bool:
+def _is_comment(row: list[str], fits: bool) -> bool:
     """A whole row that opens with `#12` or `#N/A` is data."""
-    return row[0].startswith(("# ", "##", "```")) or (row[0].startswith("#") and len(row) < width)
+    if row[0].startswith(("# ", "##", "```")):
+        return True
+    return row[0].startswith("#") and not (fits and any(row[1:]))
 
 
 def _split_irregular(source: str, body: str, separator: str, header: list[str], first_line: int) -> pd.DataFrame:
@@ -166,8 +168,9 @@ def _split_irregular(source: str, body: str, separator: str, header: list[str], 
     line = first_line
     try:
         for row in reader:
-            if "".join(row).strip() and not _is_comment(row, named):
-                if len(row) < named or "".join(row[width:]).strip():
+            fits = len(row) >= named and not "".join(row[width:]).strip()
+            if "".join(row).strip() and not _is_comment(row, fits):
+                if not fits:
                     cause = "The row may be cut short" if len(row) < named else "A cell may lack its quotes"
                     raise TailwattError(
                         f"{source}, line {line}: expected {named} cells, found {len(row)}. "

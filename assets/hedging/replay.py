@@ -4,7 +4,7 @@ import pandas as pd
 
 from assets.engine.months import Scope, all_months
 from assets.engine.steps import Context, In, Verdict, check, step
-from assets.hedging import daily_gas
+from assets.hedging.gas import daily_gas
 from tailwatt.hedging.replay import replay, replay_verdict
 from tailwatt.warehouse.tables.hedging import HEDGE_REPLAY
 

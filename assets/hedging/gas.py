@@ -25,3 +25,9 @@ def gas_prices(context: Context) -> pd.DataFrame:
             if len(days := session.query(query, [context.timezone, name])):
                 return days
     raise Unavailable("")
+
+
+def daily_gas(gas_prices: pd.DataFrame) -> pd.Series | None:
+    if gas_prices.empty:
+        return None
+    return gas_prices["gas_usd_per_mmbtu"].set_axis(pd.to_datetime(gas_prices["day"]))

@@ -1,4 +1,4 @@
-"""The `hedging` group: a price model, simulated months, and the trading policies trained on them."""
+"""A price model, simulated months, and the trading policies trained on them."""
 
 from datetime import timedelta
 
@@ -6,6 +6,7 @@ import pandas as pd
 
 from assets.engine.months import Scope, all_months
 from assets.engine.steps import Context, In, Verdict, check, step
+from assets.hedging.gas import daily_gas
 from tailwatt.days import add_months, month_of
 from tailwatt.errors import Unavailable
 from tailwatt.hedging import simulation
@@ -22,12 +23,6 @@ _LARGE_UNIT_MW = 50
 def _prices(market_hours: pd.DataFrame, context: Context) -> pd.Series:
     prices = market_hours.set_index("interval_start")["rt_usd_per_mwh"].dropna()
     return prices[prices.index > prices.index.max() - timedelta(context.settings.hedging.history_days)]
-
-
-def daily_gas(gas_prices: pd.DataFrame) -> pd.Series | None:
-    if gas_prices.empty:
-        return None
-    return gas_prices["gas_usd_per_mmbtu"].set_axis(pd.to_datetime(gas_prices["day"]))
 
 
 @step(
@@ -69,10 +64,8 @@ def stage_outcomes(
     context: Context,
 ) -> pd.DataFrame:
     """Each study's fleet, run through simulated years of prices and outages."""
-    model, settings = (
-        PriceModel.from_rows(price_model, price_spectrum, price_levels, price_storms),
-        context.settings.hedging,
-    )
+    model = PriceModel.from_rows(price_model, price_spectrum, price_levels, price_storms)
+    settings = context.settings.hedging
     newest = _prices(market_hours, context).index[-1].tz_convert(context.timezone).date()
     first = settings.first_month or add_months(newest, 3 - (newest.month - 1) % 3)
     if first.month != 1:
