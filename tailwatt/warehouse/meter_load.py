@@ -10,6 +10,7 @@ from tailwatt.days import DAY, hours_between, month_end
 from tailwatt.errors import Unavailable
 from tailwatt.market import Market
 from tailwatt.settings.markets import BookSettings
+from tailwatt.warehouse.markets import settle_market
 from tailwatt.warehouse.merging import rehash_months
 from tailwatt.warehouse.meters import meters_by_month, read_meters
 from tailwatt.warehouse.partitions import Partition, read_partitions, save_partitions
@@ -91,6 +92,7 @@ def drop_sum(session: Session, market: Market) -> None:
         session.delete(RAW_LOAD, {"market": market.name, "location": LOCATION})
         session.delete(PARTITIONS, {"asset": _record(market)})
         rehash_months(session, market.name, RAW_LOAD, months)
+        settle_market(session, market.name)
 
 
 def store_sum(session: Session, market: Market, settings: BookSettings) -> None:

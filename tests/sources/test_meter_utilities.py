@@ -8,10 +8,13 @@ import pytest
 
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
-from tailwatt.sources.files import grid
+from tailwatt.settings.markets import BookSettings
+from tailwatt.sources.files import grid, read_market_bytes
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.meters import read_meter_file, reader
+from tailwatt.warehouse import meter_load
 from tailwatt.warehouse.delivery import Delivery, store_delivery
+from tailwatt.warehouse.markets import find_market, settle_market
 from tailwatt.warehouse.meters import MeterFile
 from tailwatt.warehouse.store import Warehouse
 from tailwatt.warehouse.undo import undo_import
@@ -216,3 +219,16 @@ def test_meter_id_that_starts_like_a_comment_is_kept(read):
         "\n".join(["meter_id,interval_start,kwh", "# by Ada, May, 2024", *rows, "#end,,", "#a,b,c,d", "```", ""])
     )
     assert (block.meter_ids, block.kwh.sum()) == (["#12", "13"], 4)
+
+
+def test_load_that_names_its_place_replaces_a_books_sum_of_meters(session, read):
+    book = Market("shops", MARKET.timezone, follows=MARKET.name)
+    store_delivery(session, book, Delivery([], [MeterFile("usage.csv", read(USE, "home")[0])]))
+    meter_load.store_sum(session, book, BookSettings())
+    settle_market(session, book.name)
+    assert find_market(session, book.name).load_location == meter_load.LOCATION
+
+    meter_load.drop_sum(session, book)
+    content = b"interval_start,location,load_mw\n2024-05-20 08:00,Elm,5.5\n"
+    store_delivery(session, book, Delivery([read_market_bytes("load.csv", content, ReadOptions(book.timezone))]))
+    assert session.connection.execute("SELECT location, value FROM raw_load").fetchall() == [("ELM", 5.5)]
