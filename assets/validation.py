@@ -57,7 +57,9 @@ def _covering(rows: pd.DataFrame, scope: Scope) -> Verdict:
     """For each target, at most two hours' 90% intervals fail Kupiec's test."""
     held, failing = validation.coverage_at_90(rows)
     shares = ", ".join(f"{share:.0f}% of {target}" for target, share in held.items())
-    hours = "".join(f"; for {target}, {count} hours of the day fail Kupiec's test" for target, count in failing.items())
+    hours = "".join(
+        f"; for {target}, too seldom or too often in {count} hours of the day" for target, count in failing.items()
+    )
     return failing.empty, f"90% intervals held {shares}{hours}"
 
 

@@ -19,6 +19,8 @@ from tailwatt.settings.template import template
 from tailwatt.warehouse.markets import find_market, read_markets
 from tailwatt.warehouse.store import Warehouse
 
+ELSEWHERE = "If your data is in another, give --home, or run from the folder that holds it."
+
 
 def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> None:
     """Readers see the old file or the new one, never a part."""
@@ -120,7 +122,10 @@ class Home:
 
     def market(self, name: str) -> Market:
         with self.warehouse.reading() as session:
-            return find_market(session, name)
+            try:
+                return find_market(session, name)
+            except TailwattError as error:
+                raise TailwattError(f"{error}\nThe home in use is {self.path}. {ELSEWHERE}") from None
 
     def list_markets(self, markets: list[Market]) -> None:
         """Keep a copy of the markets outside the warehouse, so that Dagster can load without its lock."""

@@ -36,11 +36,24 @@ _IDENTIFIERS = {
     "gas_usd_per_mmbtu": "the gas price",
     "ols": POLICIES["ols"],
 }
+_UNITS = {"mw": "MW", "mwh": "$/MWh", "c": "°C", "ms": "m/s", "wm2": "W/m²", "mmbtu": "$/MMBtu"}
 
 
 def without_identifiers(text: str) -> str:
-    """Those in quotes, paths and flags stay, since the reader may have to type them."""
+    """Those in quotes, paths and flags stay, since the reader may have to type them.
+
+    One in brackets only repeats the words before it, and goes.
+    """
+    text = re.sub(rf" \((?:{'|'.join(_IDENTIFIERS)})\)", "", text)
     return re.sub(r"(?<![\w'\"=/.-])\w+(?![\w'\"=/])", lambda word: _IDENTIFIERS.get(word[0], word[0]), text)
+
+
+def series_words(name: str, with_unit: bool = False) -> str:
+    """As a table names it. A user's own column keeps its name."""
+    if name not in _IDENTIFIERS:
+        return name
+    words, unit = _IDENTIFIERS[name].removeprefix("the "), _UNITS.get(name.rpartition("_")[2])
+    return f"{words}, {unit}" if with_unit and unit else words
 
 
 def dollars(amount: float) -> str:

@@ -1,6 +1,7 @@
 import contextlib
 import io
 import os
+import re
 import shutil
 import sys
 from dataclasses import dataclass
@@ -24,6 +25,28 @@ for variable in ("TAILWATT_HOME", "TAILWATT_WEBHOOK_URL", "PJM_API_KEY", "OPEN_M
     os.environ.pop(variable, None)
 
 
+class Printed(str):
+    """A command's output. A phrase is found in it wherever its lines were wrapped."""
+
+    def __contains__(self, phrase):
+        return super().__contains__(phrase) or phrase in re.sub(r"\n *", " ", self)
+
+    def __add__(self, other):
+        return Printed(super().__add__(other))
+
+
+def check_width(printed):
+    """Only a path or a command, which must stay whole to be copied, may pass 100 columns."""
+    for line in printed.splitlines():
+        assert len(line) <= 100 or re.match(r" *\S*(/|tailwatt )", line), line
+
+
+def check_manners(printed):
+    """Every command that any test runs must fit the width, and end by saying what to do next."""
+    check_width(printed)
+    assert any(line.startswith("Next") for line in printed.splitlines()[-2:]), printed[-300:]
+
+
 @dataclass
 class User:
     """Runs `tailwatt` against one home, in this process."""
@@ -40,16 +63,19 @@ class User:
             pytest.raises(SystemExit) as stopped,
         ):
             cli.main()
-        return stopped.value.code, out.getvalue(), err.getvalue()
+        return stopped.value.code, Printed(out.getvalue()), Printed(err.getvalue())
 
     def __call__(self, *arguments):
         code, out, err = self.attempt(*arguments)
         assert code == 0, out + err
+        if arguments[0] != "sql" and "--help" not in arguments:
+            check_manners(out)
         return out
 
     def refused(self, *arguments):
         code, out, err = self.attempt(*arguments)
         assert code != 0, out
+        check_width(err)
         return err
 
     def sql(self, query):
@@ -119,7 +145,7 @@ def once(tmp_path_factory):
             if not printed.exists():
                 printed.write_text(build(user))
         own = user.copy(tmp_path_factory.mktemp(name) / "home")
-        own.printed = printed.read_text()
+        own.printed = Printed(printed.read_text())
         return own
 
     return get

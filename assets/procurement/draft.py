@@ -14,6 +14,7 @@ from assets.ingest import weather
 from assets.ingest.hours import market_hours
 from assets.models import operational
 from assets.procurement import operational as bidding
+from tailwatt.bids.readiness import lacking_history
 from tailwatt.days import DAY, clock, day_start, month_of, on_days
 from tailwatt.errors import Unavailable
 from tailwatt.forecast.operational.features import features_of, late_inputs
@@ -71,7 +72,8 @@ class Draft:
             rows = {step: read_day(session, step, scope, day) for step in _READ}
             model, built = ledger.built(operational.quantile_models, month), ledger.built(bidding.bid_curves, month)
             if rows[bidding.bid_curves].empty or model is None:
-                reason = (built and built.note) or f"The data runs from {market.first_day} to {market.last_day}."
+                reason = lacking_history(session, market, day) or (built and built.note)
+                reason = reason or f"The data runs from {market.first_day} to {market.last_day}."
                 raise Unavailable(f"There is no bid for {day}. {reason}")
             known_until = scope.knowledge.until("load_mw", pd.DatetimeIndex([day]))[0]
             known = "WHERE market = ? AND interval_start >= ? AND interval_start + INTERVAL 1 HOUR <= ? ORDER BY 1"

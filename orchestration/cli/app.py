@@ -49,7 +49,7 @@ def _home(path: Path | None, cluster: str | None = None, lenient: bool = False) 
 
 @app.callback()
 def _tailwatt(home: HomeOption = None) -> None:
-    """Probability forecasts of electricity load and prices, and the decisions built on them."""
+    """Turn your load and an ISO's prices into tomorrow's bid. Begin with `import`, or try `demo`."""
     if home:
         os.environ["TAILWATT_HOME"] = str(home)
 
@@ -109,7 +109,7 @@ def fetch(
     force: Annotated[bool, typer.Option("--force", help="Also fetch the days that came before.")] = False,
     home: HomeOption = None,
 ) -> None:
-    """Download days from the market's feed, going on from where an earlier fetch stopped."""
+    """Download days from the market's feed. It goes on from where an earlier fetch stopped."""
     from orchestration.cli import data
 
     data.fetch(_home(home), market, start, end, force)
@@ -126,7 +126,7 @@ def run(
     verbose: VerboseOption = False,
     home: HomeOption = None,
 ) -> None:
-    """Forecast and backtest the evaluation window, which --from and --to set."""
+    """Forecast and backtest past days. --from and --to set this evaluation window."""
     from orchestration.cli import building
 
     building.run(_home(home, cluster), market, start, end, model and model.value, _names(select), verbose)
@@ -157,7 +157,7 @@ def update(
     ] = None,
     home: HomeOption = None,
 ) -> None:
-    """Do now what the daily schedule does: fetch, bid for tomorrow, score and report."""
+    """Fetch, bid for tomorrow, score and report. The daily schedule does the same."""
     from orchestration.cli import bidding
 
     bidding.update(_home(home, lenient=True), market)
@@ -184,7 +184,7 @@ def bid(
     force: Annotated[bool, typer.Option("--force", help="Even if it is far outside the book's history.")] = False,
     home: HomeOption = None,
 ) -> None:
-    """Issue a delivery day's bid curves, from what is known at its deadline."""
+    """Issue a delivery day's bid. It uses only what is known at the deadline."""
     from orchestration.cli import bidding
 
     order = bidding.Order(day, settlement and settlement.value, policy and policy.value, force)
@@ -268,12 +268,13 @@ def sql(
 def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 3000, home: HomeOption = None
 ) -> None:
-    """Start Dagster's web server and the daemon that runs the schedules."""
+    """Start the daily schedules, the inbox and Dagster's web server."""
     from orchestration import ui
 
     folder = _home(home, lenient=True)
     ui.check_port(port)
-    print(f"The UI is starting at http://{ui.HOST}:{port} (Ctrl-C stops it).", flush=True)
+    print(f"The UI is starting at http://{ui.HOST}:{port} (Ctrl-C stops it).")
+    print("Next: open it in a browser. Leave this running, for the morning updates and the inbox.", flush=True)
     raise typer.Exit(ui.serve(folder, port))
 
 

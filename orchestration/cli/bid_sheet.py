@@ -1,10 +1,12 @@
 """An issued bid on the screen, within 100 columns."""
 
+import re
+
 import pandas as pd
 
-from orchestration.cli.terminal import say_wrapped, show_table
+from orchestration.cli.terminal import say, show_table
 from tailwatt.bids.issued import IssuedBid
-from tailwatt.words import SETTLEMENTS
+from tailwatt.words import SETTLEMENTS, without_identifiers
 
 
 def _steps(row: pd.Series) -> str:
@@ -15,16 +17,15 @@ def _steps(row: pd.Series) -> str:
 
 def show_summary(bid: IssuedBid) -> None:
     facts = bid.facts
-    say_wrapped()
-    say_wrapped(bid.title, "bold")
+    say()
+    say(bid.title, "bold")
     closes = "closed" if bid.deadline < facts.issued_at else "close"
-    say_wrapped(
-        f"Bids {closes} at {bid.deadline:%H:%M %Z on %Y-%m-%d}. Costs are reckoned {SETTLEMENTS[facts.settlement]}."
-    )
-    say_wrapped(bid.cost_words)
-    say_wrapped(bid.risk_words, "yellow" if bid.over_limit else None)
+    say(f"Bids {closes} at {bid.deadline:%H:%M %Z on %Y-%m-%d}. Costs are reckoned {SETTLEMENTS[facts.settlement]}.")
+    say(bid.cost_words)
+    say(bid.risk_words, "yellow" if bid.over_limit else None)
     if facts.caveats:
-        say_wrapped(facts.caveats, "yellow")
+        caveats = without_identifiers(facts.caveats)
+        say(re.sub(r"(^|\. )the ", r"\1The ", caveats), "yellow")
 
 
 def show_hours(bid: IssuedBid) -> None:
@@ -39,6 +40,6 @@ def show_hours(bid: IssuedBid) -> None:
                 _steps(row),
             )
         )
-    say_wrapped()
+    say()
     show_table(["hour from", "load MW", "$/MWh", "fixed MW", "likely MW", "most MW", "steps, $/MWh"], rows)
-    say_wrapped("Fixed demand is bought at any price; likely is the total at the forecast price.", "dim")
+    say("Fixed demand is bought at any price; likely is the total at the forecast price.", "dim")

@@ -1,20 +1,20 @@
 """The commands that issue a bid: `bid` and `update`."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from assets.procurement.issued import Order, issue_bid
 from orchestration import pruning
 from orchestration.cli.bid_sheet import show_hours, show_summary
 from orchestration.cli.running import perform
-from orchestration.cli.terminal import say, say_wrapped
+from orchestration.cli.terminal import counted, say
 from orchestration.daily import UPDATE, daily_update
 from orchestration.watch import watch
 from tailwatt import alerts
 from tailwatt.bids.issued import IssuedBid
 from tailwatt.bids.outbox import formats_in_outbox, outbox_file, to_outbox, write_bid
 from tailwatt.days import DAY, today
-from tailwatt.errors import TailwattError
+from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.settings.markets import BookSettings
 from tailwatt.warehouse.markets import find_market
@@ -45,15 +45,27 @@ def bid(home: Home, name: str, order: Order, form: str | None = None, out: Path 
         _say_written(out, write_bid(issued, form or settings.bid.format, out))
     elif form:
         _say_written(outbox_file(home, issued, form), to_outbox(home, issued, form))
-    if out or form:
-        say("Next: check the file, and upload it yourself. Tailwatt sends nothing to the market.")
     else:
         say("Next: for a file to upload, add --out FILE, or --format with pjm, caiso or csv.")
+        return
+    if (form or settings.bid.format) != "csv":
+        prices = home.market(market.follows or name).price_location
+        say(f"It names the node {settings.bid.location}." + (f" The prices are those of {prices}." if prices else ""))
+    _say_upload([issued])
+
+
+def _say_upload(bids: list[IssuedBid]) -> None:
+    if deadlines := [bid.deadline for bid in bids if bid.facts.issued_at <= bid.deadline]:
+        files = "the file, and upload it" if len(bids) == 1 else "the files, and upload them"
+        say(f"Next: check {files} yourself by {min(deadlines):%H:%M %Z on %Y-%m-%d}. Tailwatt submits nothing.")
+    else:
+        say("Bids for that day have closed, so it is too late to upload. Tailwatt submits nothing.", "yellow")
+        say("Next: with data up to yesterday, run this again before a morning's deadline.")
 
 
 def _say_written(path: Path, notes: list[str]) -> None:
     for note in notes:
-        say_wrapped(note, "yellow")
+        say(note, "yellow")
     say(f"Wrote {path}")
 
 
@@ -62,23 +74,46 @@ def update(home: Home, name: str | None) -> None:
     others = home.family(name)[1:] if name else home.listed_markets()
     markets = [*asked, *filter(home.is_kept_current, others)]
     days = {market.name: today(market.timezone) for market in markets}
+    started, problems = datetime.now(UTC), []
     try:
         if days:
             perform(home, UPDATE, name or "", lambda pipeline: daily_update(pipeline, days))
         else:
             home.require_settings()
-            say("There is nothing to update: no market has a feed, or data from the last two weeks.")
+    except Temporary:
+        raise
+    except TailwattError as error:
+        if not home.has_settings:
+            raise
+        # The bids that did go out are still shown, since they must be uploaded.
+        problems.append(str(error))
     finally:
         # Someone who runs this from cron has no service to do these.
         watch(home)
     pruning.prune_daily(home)
+    held = [read_bid(home, each, day + DAY) for each, day in days.items() if day + DAY in home.bid_days(each)]
+    if bids := [bid for bid in held if bid.facts.issued_at >= started]:
+        _show_morning(home, bids)
+    elif not days:
+        say("There is nothing to update: no market has a feed, or data from the last two weeks.")
+        say("Next: import newer data or turn on a feed. To see where each market ends: tailwatt status")
+    elif not problems:
+        say("Updated, with no bid: no market that was updated has a load.\nNext: tailwatt status")
     files = {f"file/{each}" for each in days}
-    for each, day in days.items():
-        if day + DAY in home.bid_days(each):
-            show_summary(issued := read_bid(home, each, day + DAY))
-            if len(days) == 1:
-                show_hours(issued)
-            for form in formats_in_outbox(home, issued):
-                _say_written(outbox_file(home, issued, form), [])
-    if unwritten := [alert for alert in alerts.stored(home) if not alert.resolved and alert.topic in files]:
-        raise TailwattError("\n".join(dict.fromkeys(f"{alert.market}: {alert.cause}" for alert in unwritten)))
+    unwritten = [alert for alert in alerts.stored(home) if not alert.resolved and alert.topic in files]
+    if problems := problems + [f"{alert.market}: {alert.cause}" for alert in unwritten]:
+        raise TailwattError("\n".join(dict.fromkeys(problems)))
+
+
+def _show_morning(home: Home, bids: list[IssuedBid]) -> None:
+    files = 0
+    for bid in bids:
+        show_summary(bid)
+        if len(bids) == 1:
+            show_hours(bid)
+        for form in formats_in_outbox(home, bid):
+            _say_written(outbox_file(home, bid, form), [])
+            files += 1
+    say(f"\nIssued {counted(len(bids), 'bid')} and wrote {counted(files, 'file')}. The report is at {home.report}")
+    if files:
+        _say_upload(bids)

@@ -11,6 +11,7 @@ from assets.procurement.issued import Order
 from assets.report import write_report
 from orchestration.cli.bid_sheet import show_hours, show_summary
 from orchestration.cli.bidding import issue
+from orchestration.cli.next_step import say_next
 from orchestration.cli.options import check_order
 from orchestration.cli.results import Results, read_results, show_in_full
 from orchestration.cli.running import builder_for, perform
@@ -19,7 +20,7 @@ from orchestration.cli.terminal import say
 from tailwatt.cluster import connect
 from tailwatt.days import DAY, add_months, months_between
 from tailwatt.errors import TailwattError
-from tailwatt.home import Home
+from tailwatt.home import ELSEWHERE, Home
 from tailwatt.market import DEMO_BOOK, STUDIES, Market
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.tables.dispatch import DISPATCH_STUDIES
@@ -44,7 +45,10 @@ def run(
     if market_steps := [step for step in steps if step.per_market]:
         names = [name] if name else [market.name for market in home.stored_markets().values() if market.first_day]
         if not names:
-            raise TailwattError("There is no data yet. Try `tailwatt demo`, or `tailwatt import --market M FILE...`.")
+            raise TailwattError(
+                f"There is no data yet in the home {home.path}. {ELSEWHERE}\n"
+                "To begin, try `tailwatt demo`, or `tailwatt import --market pjm FILE...`."
+            )
         for each in names:
             results = _build_market(home, home.market(each), start, end, market_steps)
             _show_heading(results)
@@ -52,17 +56,18 @@ def run(
     if studies := [step for step in steps if not step.per_market]:
         _show_with_remarks(_build_studies(home, studies), verbose)
         _raise_failed_studies(home)
-    if "report" in (selection or graph.USUAL_GROUPS):
+    if with_report := "report" in (selection or graph.USUAL_GROUPS):
         report(home)
     if not verbose:
         say("For the full tables, checks and notes, add --verbose.")
-    say(f"\nNext: {_next_command(names, steps)}")
-
-
-def _next_command(names: list[str], steps: list[Step]) -> str:
     if names and any(step.group == "procurement" for step in steps):
-        return f"tailwatt bid --market {names[0] if len(names) == 1 else 'M'}"
-    return "tailwatt report"
+        say_next(home, names, backtested=True)
+    elif names and any(step.group == "hedging" for step in steps):
+        say(f"\nNext: tailwatt hedge --market {names[0]}, or for the charts: tailwatt report")
+    elif with_report:
+        say("\nNext: open the report in a browser.")
+    else:
+        say("\nNext: tailwatt report")
 
 
 def _show_heading(results: Results) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from orchestration.cli.options import check_order, parse_columns
 from orchestration.cli.preview import preview
-from orchestration.cli.taken import show_marks, show_shifts, show_taken
+from orchestration.cli.taken import has_changes, show_held, show_marks, show_shifts, show_taken
 from orchestration.cli.terminal import progress_bar, say
 from orchestration.importing import market_flags, read_files
 from tailwatt.errors import TailwattError
@@ -45,26 +45,29 @@ def import_files(
         return
     # Dagster and the models are loaded only now, so that a bad file is refused at once.
     from assets.ingest.raw import deliver
+    from orchestration.cli.next_step import say_next
     from orchestration.cli.running import perform
 
     perform(home, "import", name, lambda pipeline: deliver(pipeline, market, delivery))
     if files:
         show_taken(delivery)
-    show_marks(home, market, delivery)
+    if has_changes(delivery):
+        show_marks(home, market, delivery)
     with home.warehouse.reading() as session:
         show_shifts(session, market, delivery)
     if delivery.layouts:
         say(f"Market '{name}' will read files with these headers in the same way.")
-    if home.market(name).has_load or delivery.meters:
-        say(f"\nNext: tailwatt run --market {name}")
+    show_held(home, market)
+    if delivery.meters and not market.follows:
+        say(f"\nNext, for customer segments: tailwatt run --market {name} --select retail")
     else:
-        own = f"--market {name}" if market.follows else f"--market mine --follows {name}"
-        say(f"\nNext, your load: tailwatt import {own} FILE")
+        say_next(home, [name])
 
 
 def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
     from assets.engine.pipeline import Pipeline
     from assets.ingest import feed, raw
+    from orchestration.cli.next_step import say_next
     from orchestration.cli.running import perform
 
     check_order(start, end)
@@ -78,4 +81,5 @@ def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
         return delivery
 
     show_taken(perform(home, "fetch", name, work))
-    say(f"\nNext: tailwatt run --market {name}")
+    show_held(home, market)
+    say_next(home, [name])

@@ -56,6 +56,16 @@ def _holding(terms: Contracts, held: list[str], live: list[str]) -> Contracts:
         raise TailwattError(f"--position: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
 
 
+def _say_trades(trades: dict[str, float]) -> None:
+    made = [
+        f"{'sell' if mw > 0 else 'buy back'} {abs(mw):.2f} MW of {contract}"
+        for contract, mw in trades.items()
+        if round(mw, 2)
+    ]
+    say(f"\nThe advice is to {' and '.join(made) or 'trade nothing now'}. Nothing was traded or stored.")
+    say("Next month: ask again with that --stage, each open future's --quote and each --position.")
+
+
 def advise(
     home: Home, name: str, study: str, stage: int, quoted: list[str], held: list[str], gas_quoted: list[str]
 ) -> None:
@@ -95,7 +105,7 @@ def advise(
         terms = _holding(terms, held, live)
     quotes = power - fuel
     [trades] = policy.decide(index, quotes[None], terms.held[0][None], terms.held[1][None])
-    say(f"Market {market.label}, study {study}, stage {stage}. The policy was trained on simulated paths.", "bold")
+    say(f"Market {market.label}, study {study}, month {stage}. The policy was trained on simulated paths.", "bold")
     columns = {
         "contract": contracts,
         "quote $/MWh": [f"{price:.2f}" for price in power],
@@ -115,3 +125,4 @@ def advise(
             "today's quotes in the study, and train again.",
             "yellow",
         )
+    _say_trades({contract: mw for contract, mw in zip(contracts, trades, strict=True) if contract in live})

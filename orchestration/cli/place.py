@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orchestration.cli.terminal import say, show_table
+from orchestration.cli.terminal import counted, say, show_table
 from orchestration.importing import files_in
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
@@ -90,3 +90,6 @@ def place_meters(home: Home, name: str, paths: list[Path], meter_id: str | None,
     )
     for note in notes:
         say(note, stream=sys.stderr)
+    sure = int((placed["probability"] >= SURE).sum())
+    say(f"\nPlaced {sure:,} of {counted(len(placed), 'meter')} with at least {SURE:.0%} odds. Nothing was stored.")
+    say(f"Next, to add them to the study: tailwatt import --market {name} FILE...")

@@ -15,6 +15,7 @@ from tailwatt.meters import MeterHours
 from tailwatt.warehouse import meter_load
 from tailwatt.warehouse.delivery import Delivery, store_delivery
 from tailwatt.warehouse.markets import read_markets
+from tailwatt.words import series_words
 
 _FIRST_ROWS, _BAR = 3, 40
 
@@ -59,9 +60,11 @@ def preview(home: Home, market: Market, delivery: Delivery) -> None:
         show_taken(delivery)
         if delivery.files:
             for name, rows in pd.concat(each.frame for each in delivery.files).groupby("series"):
-                _show_series(name, rows.set_index("interval_start")["value"], market.timezone)
+                _show_series(
+                    series_words(name, with_unit=True), rows.set_index("interval_start")["value"], market.timezone
+                )
         if any(map(len, sums)):
             _show_series("All meters, kWh an hour", pd.concat(sums).groupby(level=0).sum(), market.timezone)
         show_shifts(session, market, delivery)
         raise _Discard
-    say("\nNothing was stored. If this is right, run the command again without --dry-run.")
+    say("\nNothing was stored.\nNext, if this is right: run the command again without --dry-run.")

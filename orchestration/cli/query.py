@@ -26,7 +26,7 @@ def sql(home: Home, query: str, as_csv: bool) -> None:
     if as_csv:
         write_csv(sys.stdout, table.column_names, rows)
         return
-    show_table(table.column_names, rows)
+    show_table(table.column_names, rows, fit=False)
     if len(table) > len(shown):
         say(f"The first {len(shown)} of {len(table):,} rows. Use --csv for all of them.")
     for name in simulated:

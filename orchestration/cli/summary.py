@@ -9,7 +9,8 @@ import pandas as pd
 from assets.engine.months import Scope
 from assets.engine.steps import Step
 from orchestration.cli.results import Results
-from orchestration.cli.terminal import say, say_wrapped
+from orchestration.cli.terminal import counted, say
+from tailwatt.forecast.validation import POWERFUL_OBSERVATIONS
 from tailwatt.procurement.backtest import PAPER_CAUTION
 from tailwatt.words import POLICIES, dollars, without_identifiers
 
@@ -22,6 +23,10 @@ class Summary:
     lines: list[str]
     warnings: list[str]
     notes: list[str]
+
+
+def _less_or_more(saving_percent: float) -> str:
+    return f"{abs(saving_percent):.2f}% {'less' if saving_percent >= 0 else 'more'}"
 
 
 def _backtest(rows: pd.DataFrame, scope: Scope) -> str:
@@ -38,11 +43,12 @@ def _backtest(rows: pd.DataFrame, scope: Scope) -> str:
         return f"Backtest: your policy is to bid the forecast, which cost {dollars(row.cost_usd)}."
     saving = row.saving_vs_median_percent
     who = POLICIES[row.policy] if row.policy == "optimal" else f"the {POLICIES[row.policy]} bid"
-    outcome = f"saved {saving:.2f}% against" if saving >= 0 else f"cost {-saving:.2f}% more than"
-    text = f"Backtest: {who} {outcome} bidding the forecast"
+    text = f"Backtest: {who} cost {_less_or_more(saving)} than bidding the forecast"
     if pd.notna(row.saving_vs_median_low_percent):
         low, high = row.saving_vs_median_low_percent, row.saving_vs_median_high_percent
-        text += f" (90% interval of the saving: {low:.2f}% to {high:.2f}%)"
+        text += f" (90% interval: {_less_or_more(high)} to {_less_or_more(low)})"
+        if low < 0 < high:
+            text += ", which may be chance"
     text += "."
     if pd.notna(row.risk_usd):
         text += f" Its worst 5% of days added {dollars(row.risk_usd)} a day, or {row.risk_percent:.1f}%."
@@ -52,7 +58,7 @@ def _backtest(rows: pd.DataFrame, scope: Scope) -> str:
 def _segments(rows: pd.DataFrame, scope: Scope) -> str:
     rates = rows["rate_usd_per_mwh"]
     return (
-        f"Segments: {rows['meters'].sum():,} meters in {len(rows)}, "
+        f"Segments: {rows['meters'].sum():,} meters in {counted(len(rows), 'segment')}, "
         f"at rates from ${rates.min():,.2f} to ${rates.max():,.2f} a MWh."
     )
 
@@ -67,7 +73,7 @@ def _hedges(rows: pd.DataFrame, scope: Scope) -> str:
 
 
 def _dispatches(rows: pd.DataFrame, scope: Scope) -> str:
-    return f"Dispatch: {len(rows)} solved. Responses are simulated unless a study has a history."
+    return f"Dispatch: {counted(len(rows), 'schedule')} solved. Responses are simulated unless a study has a history."
 
 
 _TOLD: dict[str, Callable[[pd.DataFrame, Scope], str]] = {
@@ -87,8 +93,15 @@ def _forecast_test(results: Results) -> str:
     tests = {verdict.step.model: verdict for verdict in results.verdicts if verdict.check == "chi_square"}
     if not (test := tests.get("operational") or tests.get("paper")):
         return ""
-    whose = "The papers' forecasts" if test.step.model == "paper" else "The forecasts"
-    return f"{whose} {'passed' if test.passed else 'failed'} their test: {test.text}."
+    hours = results.frames[test.step]
+    whose = "Forecasts of the papers' model" if test.step.model == "paper" else "Forecasts"
+    text = (
+        f"{whose}: their odds matched the outcomes in {hours['passed'].sum()} of the day's {len(hours)} hours, "
+        f"which {'passes' if test.passed else 'fails'} their test."
+    )
+    if (days := hours["observations"].median()) < POWERFUL_OBSERVATIONS:
+        text += f" With only {days:.0f} days, it cannot tell much."
+    return text
 
 
 def summarize(results: Results) -> Summary:
@@ -115,7 +128,7 @@ def _shortened(text: str) -> str:
 
 def show_summary_lines(summary: Summary) -> None:
     for line in summary.lines:
-        say_wrapped(line)
+        say(line)
 
 
 def show_remarks(summaries: list[Summary], most: int = 5) -> None:
@@ -125,9 +138,9 @@ def show_remarks(summaries: list[Summary], most: int = 5) -> None:
     shown_warnings = warnings[:most]
     shown_notes = notes[: most - len(shown_warnings)]
     for text in shown_warnings:
-        say_wrapped(f"Warning: {_shortened(text)}", "yellow")
+        say(f"Warning: {_shortened(text)}", "yellow")
     for text in shown_notes:
-        say_wrapped(f"Note: {_shortened(text)}")
+        say(f"Note: {_shortened(text)}")
     rest = {"warning": len(warnings) - len(shown_warnings), "note": len(notes) - len(shown_notes)}
-    if counts := [f"{count} more {kind}{'s' if count > 1 else ''}" for kind, count in rest.items() if count]:
+    if counts := [counted(count, f"more {kind}") for kind, count in rest.items() if count]:
         say(f"Add --verbose to see {' and '.join(counts)}.")

@@ -2,16 +2,24 @@
 
 import pandas as pd
 
-from orchestration.cli.terminal import say, show_list, show_table
+from orchestration.cli.terminal import counted, say, show_list, show_table
 from tailwatt.days import hour_starts
 from tailwatt.home import Home
 from tailwatt.market import Market
 from tailwatt.screening.alignment import better_shift
-from tailwatt.screening.words import in_words
+from tailwatt.screening.words import in_words, megawatts
 from tailwatt.sources.readings import LOAD
 from tailwatt.warehouse.delivery import Delivery
 from tailwatt.warehouse.session import Session
-from tailwatt.warehouse.tables.ingest import SUSPECT_HOURS
+from tailwatt.warehouse.tables.ingest import DATA_QUALITY, SUSPECT_HOURS
+from tailwatt.words import series_words
+
+# Few books are this large, and a book of a few MW that is read in kW is larger.
+_LARGE_BOOK_MW = 2000
+
+
+def has_changes(delivery: Delivery) -> bool:
+    return any(t.new or t.revised for t in delivery.taken) or any(m.new or m.revised for m in delivery.meters)
 
 
 def show_taken(delivery: Delivery) -> None:
@@ -19,7 +27,10 @@ def show_taken(delivery: Delivery) -> None:
     if taken:
         show_table(
             ["source", "series", "location", "hours", "new readings", "revised"],
-            [(t.source, t.series, t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}") for t in taken],
+            [
+                (t.source, series_words(t.series), t.location, f"{t.hours:,}", f"{t.new:,}", f"{t.revised:,}")
+                for t in taken
+            ],
         )
     if meters := delivery.meters:
         names = [min(m.meter_ids) if len(m.meter_ids) == 1 else f"{len(m.meter_ids):,}" for m in meters]
@@ -34,14 +45,31 @@ def show_taken(delivery: Delivery) -> None:
     left_out += [f"{file.source}: {note}" for file in meters for note in file.notes]
     for t in taken:
         if t.partial_hours:
-            left_out.append(
-                f"{t.source}: Left out {t.partial_hours:,} hours of {t.series} until their other intervals come."
-            )
+            hours = f"{counted(t.partial_hours, 'hour')} of {series_words(t.series)}"
+            left_out.append(f"{t.source}: Left out {hours} until their other intervals come.")
         if t.outranked:
             left_out.append(f"{t.source}: Left out {t.outranked:,} readings: later versions are stored.")
     show_list("Notes", left_out)
-    if not any(t.new or t.revised for t in taken) and not any(m.new or m.revised for m in meters):
+    if not has_changes(delivery):
         say("Nothing changed: all of this was already stored.")
+
+
+def show_held(home: Home, before: Market) -> None:
+    """The market's load as it now stands, so that a wrong unit or a gap is seen at once."""
+    with home.warehouse.reading() as session:
+        rows = session.read(DATA_QUALITY, {"market": before.name, "series": LOAD})
+    if rows.empty:
+        return
+    load = rows.iloc[0]
+    first, last = (hour.tz_convert(before.timezone).date() for hour in (load["first_hour"], load["last_hour"]))
+    gaps = f", with {counted(load['missing_hours'], 'hour')} missing" if load["missing_hours"] else ""
+    say(f"\n'{before.name}' holds load from {first} to {last}{gaps}. It averages {megawatts(load['mean'])}.")
+    if before.follows and not before.has_load and load["mean"] > _LARGE_BOOK_MW:
+        say(
+            f"That is very large for a book. If the file is in kW, run: tailwatt undo --market {before.name}, "
+            "and import it again with --column load_kw=HEADER",
+            "yellow",
+        )
 
 
 def show_marks(home: Home, market: Market, delivery: Delivery) -> None:
@@ -54,7 +82,10 @@ def show_marks(home: Home, market: Market, delivery: Delivery) -> None:
     if not delivery.meters:
         marks = marks[marks["interval_start"].isin(hour_starts(pd.concat(times), market.timezone))]
     if len(marks):
-        remedy = f"If the file was wrong: tailwatt undo --market {market.name}. If it is right, see screening.trust."
+        remedy = (
+            f"If the file was wrong: tailwatt undo --market {market.name}. "
+            "If those hours were real, list them in the setting screening.trust."
+        )
         show_list("Stored, but marked and not used", [*in_words(marks, market.timezone), remedy], "yellow")
 
 

@@ -1,4 +1,4 @@
-"""Text, tables, progress bars and CSV for the command line. Users' text is never read as markup or formulas."""
+"""Text, tables and progress bars for the command line. Users' text is never read as markup."""
 
 import re
 import sys
@@ -8,13 +8,17 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 WIDTH = 100
+_GAP = 3
+_NUMBER = re.compile(r"([-+$\d][-+$\d.,%e ]*(to .*)?)?")
 # A command or an absolute path, to the end of its clause. Punctuation inside quotes does not end it.
 _COPIED = re.compile(r"""(?:\btailwatt (?=[a-z-])|(?<!\S)/)(?:"[^"]*"|'[^']*'|.)*?(?=`|(?<!\.)[.,;:] |$)""")
+_FLAG_AND_VALUE = re.compile(r"""(?<!\S)--[a-z-]+ (?:"[^"]*"|'[^']*'|\S)""")
 
 
 def _console(stream: TextIO) -> Console:
@@ -31,7 +35,9 @@ def wrapped(text: str) -> str:
     lines = []
     for line in text.split("\n"):
         # `printable` has spelled out any NUL, so it is free to stand for a space that must not break.
-        tied = _COPIED.sub(lambda match: match[0].replace(" ", "\0"), line)
+        tied = line
+        for whole in (_COPIED, _FLAG_AND_VALUE):
+            tied = whole.sub(lambda match: match[0].replace(" ", "\0"), tied)
         indent = " " * (len(line) - len(line.lstrip(" ")))
         filled = textwrap.fill(tied, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False)
         lines.append(filled.replace("\0", " "))
@@ -39,13 +45,11 @@ def wrapped(text: str) -> str:
 
 
 def say(text: str = "", style: str | None = None, stream: TextIO | None = None) -> None:
-    """Wrapped on a terminal. Elsewhere a message stays on one line, for the programs that search it."""
-    stream, text = stream or sys.stdout, printable(text)
-    _console(stream).print(wrapped(text) if stream.isatty() else text, style=style, soft_wrap=True)
+    _console(stream or sys.stdout).print(wrapped(printable(text)), style=style, soft_wrap=True)
 
 
-def say_wrapped(text: str = "", style: str | None = None) -> None:
-    _console(sys.stdout).print(wrapped(printable(text)), style=style, soft_wrap=True)
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def show_list(title: str, lines: list[str], style: str | None = None) -> None:
@@ -55,15 +59,31 @@ def show_list(title: str, lines: list[str], style: str | None = None) -> None:
             say(f"  {line}", style)
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    cells = [[printable("" if cell is None else cell) for cell in row] for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+def _fitted(header: list[str], cells: list[list[str]], numeric: list[bool], room: int) -> list[int]:
+    """Column widths within `room`, if wrapping between words can do it. Numbers and the first column stay whole."""
+    widths, least = [], []
     for index, name in enumerate(header):
-        numeric = all(re.fullmatch(r"([-+$\d][-+$\d.,%e ]*(to .*)?)?", row[index]) for row in cells)
-        table.add_column(printable(name), justify="right" if numeric else "left", overflow="fold")
+        texts = [row[index] for row in cells]
+        pieces = texts if numeric[index] or index == 0 else " ".join(texts).split()
+        widths.append(max(map(cell_len, [name, *texts])))
+        least.append(max(map(cell_len, [*name.split(), *pieces, ""])))
+    while sum(widths) + _GAP * (len(widths) - 1) > room and widths != least:
+        widths[max(range(len(widths)), key=lambda index: widths[index] - least[index])] -= 1
+    return widths
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], fit: bool = True) -> None:
+    """Within WIDTH columns. Without `fit`, a row that is not sent to a terminal stays on one line."""
+    names, console = [printable(name) for name in header], _console(sys.stdout)
+    cells = [[printable("" if cell is None else cell) for cell in row] for row in rows]
+    numeric = [all(_NUMBER.fullmatch(row[index]) for row in cells) for index in range(len(names))]
+    widths = _fitted(names, cells, numeric, min(WIDTH, console.width)) if fit else [None] * len(names)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, is_number, width in zip(names, numeric, widths, strict=True):
+        table.add_column(name, justify="right" if is_number else "left", overflow="fold", max_width=width)
     for row in cells:
         table.add_row(*row)
-    _console(sys.stdout).print(table)
+    console.print(table)
 
 
 @contextmanager

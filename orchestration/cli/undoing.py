@@ -16,6 +16,7 @@ from tailwatt.warehouse.markets import find_market, read_markets
 from tailwatt.warehouse.removal import Removal, Selection, plan_removal, remove
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.undo import find_import, undo_import
+from tailwatt.words import series_words
 
 Result = TypeVar("Result")
 
@@ -41,24 +42,21 @@ def show_imports(home: Home, name: str | None) -> None:
             find_market(session, name)
     if not imports:
         say(f"No import into '{name}' is logged." if name else "No import is logged.")
+        say("Next, to see what is stored: tailwatt status")
         return
-    show_table(
-        ["id", "market", "when (UTC)", "files", "series", "days", "new", "revised", "state"],
-        [
-            (
-                entry.import_id,
-                entry.market,
-                f"{entry.imported_at:%Y-%m-%d %H:%M}",
-                _files(entry),
-                ", ".join(entry.series),
-                f"{entry.first_day} to {entry.last_day}" if entry.first_day else "",
-                f"{entry.new:,}",
-                f"{entry.revised:,}",
-                _state(entry),
-            )
-            for entry in imports
-        ],
-    )
+    for entry in imports:
+        say(
+            f"Import {entry.import_id} into {entry.market}, {entry.imported_at:%Y-%m-%d %H:%M} UTC: {_state(entry)}",
+            "bold",
+        )
+        days = f", {entry.first_day} to {entry.last_day}" if entry.first_day else ""
+        series = ", ".join(map(series_words, entry.series)) or "no readings"
+        say(f"  {_files(entry)}: {series}{days}; {entry.new:,} new and {entry.revised:,} revised")
+    if standing := [entry for entry in imports if entry.can_undo and not entry.undone_at]:
+        newest = max(standing, key=lambda entry: entry.import_id)
+        say(f"\nNext, if one was wrong, give its number: tailwatt undo --market {newest.market} {newest.import_id}")
+    else:
+        say("\nNone of these can be undone.\nNext, to see what is stored: tailwatt status")
 
 
 def _change(home: Home, task: str, name: str, edit: Callable[[Session], Result]) -> Result:
@@ -79,7 +77,7 @@ def undo(home: Home, name: str, import_id: int | None) -> None:
     if name in home.stored_markets():
         say(f"Bids that were issued stay as they are.\n\nNext: tailwatt run --market {name}")
     else:
-        say(f"Market '{name}' held nothing else, and is gone too.")
+        say(f"Market '{name}' held nothing else, and is gone too.\n\nNext: tailwatt status")
 
 
 def _show_removal(selection: Selection, removal: Removal) -> None:
@@ -88,7 +86,7 @@ def _show_removal(selection: Selection, removal: Removal) -> None:
     if removal.extents:
         show_table(
             ["series", "readings", "first day", "last day"],
-            [(e.series, f"{e.readings:,}", e.first_day, e.last_day) for e in removal.extents],
+            [(series_words(e.series), f"{e.readings:,}", e.first_day, e.last_day) for e in removal.extents],
         )
     if selection.is_whole_market:
         say(f"Also {removal.result_rows:,} rows of results, and its issued bids ({removal.issued_bids:,}).")
@@ -125,6 +123,7 @@ def remove_data(home: Home, name: str, series: str | None, start: date | None, e
         home.forget_bids(name)
         say(f"Deleted market '{name}'.")
     else:
-        say(f"Deleted. Bids that were issued stay as they are.\n\nNext: tailwatt run --market {name}")
+        say("Deleted. Bids that were issued stay as they are.")
     if home.settings(name).feed.enabled:
         say(f"The feed of '{name}' is enabled in tailwatt.toml, and may fetch these days again.")
+    say("\nNext: tailwatt status" if selection.is_whole_market else f"\nNext: tailwatt run --market {name}")

@@ -13,7 +13,7 @@ _VERDICTS = {
 }
 
 
-def _megawatts(value: float) -> str:
+def megawatts(value: float) -> str:
     return f"{value:,.0f} MW" if abs(value) >= 100 else f"{value:.3g} MW"
 
 
@@ -21,11 +21,11 @@ def _sentence(run: pd.DataFrame, timezone: str) -> str:
     times = clock(run["interval_start"], timezone).strftime("%Y-%m-%d %H:%M")
     load, expected, reason = run["load_mw"].mean(), run["expected_mw"].mean(), run["reason"].iloc[0]
     if len(run) == 1:
-        text = f"{times[0]}: load is {_megawatts(load)}"
+        text = f"{times[0]}: load is {megawatts(load)}"
     else:
-        text = f"{times[0]} to {times[-1]} ({len(run):,} hours): load averages {_megawatts(load)}"
+        text = f"{times[0]} to {times[-1]} ({len(run):,} hours): load averages {megawatts(load)}"
     if pd.notna(expected):
-        text += f" where about {_megawatts(expected)} was expected"
+        text += f" where about {megawatts(expected)} was expected"
     verdict = _VERDICTS.get(reason, reason)
     if reason == reasons.WRONG_UNIT:
         guess = "GW for MW, or earlier hours in kW?" if abs(load) < abs(expected) else "kW for MW?"

@@ -142,7 +142,8 @@ def parse_settings(content: bytes, file: str) -> dict[str | None, Settings]:
     try:
         document = tomllib.loads(content.decode("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise TailwattError(f"{file} is not valid TOML in UTF-8: {error}") from None
+        remedy = "Keep one such heading, with all its settings under it" if "twice" in str(error) else "Mend it there"
+        raise TailwattError(f"{file} is not valid TOML in UTF-8: {error}. {remedy}.") from None
     markets = document.get("markets", {})
     if not isinstance(markets, dict) or not all(isinstance(own, dict) for own in markets.values()):
         raise TailwattError(f"{file}: a market's settings go under its name, as in [markets.pjm].")

@@ -64,7 +64,7 @@ def test_issued_bid_survives_revision_and_floors_and_ceilings_hold(built, hours,
     user = built.copy(tmp_path / "home")
     printed = user("bid", "--market", "mine", "--policy", "hedged", "--out", tmp_path / "bid.csv")
     assert "2023-12-01: hedged" in printed
-    assert "load_forecast_mw is missing for 24 hours" in printed
+    assert "The published load forecast is missing for 24 hours" in printed
     first = user.sql("FROM issued_bids ORDER BY ALL")
     assert len(pd.read_csv(tmp_path / "bid.csv")) == len(
         first.query("policy == 'hedged' and settlement == 'two_settlement'")

@@ -1,5 +1,12 @@
-from orchestration.cli.terminal import wrapped
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from orchestration.cli.summary import _backtest
+from orchestration.cli.terminal import show_table, wrapped
 from tailwatt.settings.model import parse_settings
+from tests.conftest import check_width
 
 
 def test_run_says_the_saving_and_the_next_step_in_a_few_short_lines(built, tmp_path):
@@ -16,6 +23,62 @@ def test_run_says_the_saving_and_the_next_step_in_a_few_short_lines(built, tmp_p
     assert lines[-1] == "Next: tailwatt bid --market mine"
     assert len(lines) < 25
     assert max(map(len, lines)) <= 100
+
+
+def test_full_tables_fit_the_width(built):
+    assert "Backtest, two_settlement" in built.printed
+    check_width(built.printed)
+
+
+def test_wide_table_wraps_its_words_and_keeps_names_and_numbers_whole(capsys):
+    name, number = f"{'my file ' * 6}.csv", "-1,234.56 to 7,890.12"
+    show_table(["source", "a long heading for numbers", "note"], [(name, number, "some words " * 8)])
+    printed = capsys.readouterr().out
+    assert max(map(len, printed.splitlines())) <= 100
+    assert name in printed
+    assert number in printed
+    assert printed.count("words") == 8
+
+
+@pytest.mark.parametrize(
+    ("saving", "low", "high", "words"),
+    [
+        (
+            -0.09,
+            -0.21,
+            0.01,
+            "0.09% more than bidding the forecast (90% interval: 0.01% less to 0.21% more), which may",
+        ),
+        (0.3, 0.1, 0.5, "0.30% less than bidding the forecast (90% interval: 0.50% less to 0.10% less)."),
+    ],
+)
+def test_backtest_and_its_interval_are_told_in_one_direction(saving, low, high, words):
+    row = {"model": "operational", "policy": "limited", "settlement": "two_settlement", "risk_usd": None}
+    row |= {f"saving_vs_median{end}_percent": x for end, x in (("", saving), ("_low", low), ("_high", high))}
+    scope = SimpleNamespace(settings=parse_settings(b"", "")[None])
+    assert words in _backtest(pd.DataFrame([row]), scope)
+
+
+def test_import_says_what_a_bid_still_lacks(user, hours, tmp_path):
+    (hours[["load_mw"]].loc["2023-10-02":] * 10).to_csv(load := tmp_path / "load.csv")
+    printed = user("import", "--market", "mine", "--follows", "pjm", load)
+    assert "very large for a book" in printed
+    assert "'pjm' has no day-ahead prices or real-time prices" in printed
+    hours[["da_usd_per_mwh", "rt_usd_per_mwh"]].to_csv(prices := tmp_path / "prices.csv")
+    printed = user("import", "--market", "pjm", prices)
+    assert "A bid in December 2023 needs 65 days of load and both prices before that month" in printed
+    assert "'mine' has 60." in printed
+
+
+def test_unknown_market_names_the_home(user):
+    assert f"The home in use is {user.home}" in user.refused("bid", "--market", "mine")
+
+
+def test_mistaken_flag_exits_with_2_in_lines_that_fit(user):
+    code, _, refusal = user.attempt("bid", "--market", "mine", "--policy", "cheapest")
+    assert code == 2
+    assert "'cheapest' is not one of 'limited', 'median', 'hedged', 'risk_neutral'" in refusal
+    check_width(refusal)
 
 
 def test_wrapping_keeps_a_command_and_a_path_whole():

@@ -25,6 +25,8 @@ from tailwatt.forecast.targets import DA_PRICE, LOAD, OUTCOME_COLUMNS, RT_PRICE
 from tailwatt.settings.forecast import OperationalSettings
 
 MINIMUM_DAYS = 60
+HISTORY_DAYS = MINIMUM_DAYS + 5
+"""What a user is told to have: the first days give only lags, and the last are not yet known."""
 # A load forecast this many standard deviations from its training mean has changed its unit.
 _WILD_SCORE = 10.0
 _DESIGNS = {LOAD: load_design, DA_PRICE: da_price_design}
@@ -181,7 +183,7 @@ def _load_scales(features: Features, age_days: np.ndarray, weights: np.ndarray) 
 
 
 def _too_little(what: str, series: str) -> str:
-    return f"The operational {what} needs {MINIMUM_DAYS + 5} days of {series} before each month that it forecasts."
+    return f"The operational {what} needs {HISTORY_DAYS} days of {series} before each month that it forecasts."
 
 
 def fit_operational(

@@ -104,7 +104,7 @@ def bid_file(
     if not location or not location.isprintable():
         raise TailwattError(
             f"A {chosen.iso} file must name the node that the bid is for. "
-            f'Set it in tailwatt.toml: [markets.{market}.bid] location = "..."'
+            f'Add it to tailwatt.toml, and bid again:\n  [markets.{market}.bid]\n  location = "..."'
         )
     iso_rules = _with_preset(rules, format, market)
     stored = _hourly_curves(curves, day, timezone)
