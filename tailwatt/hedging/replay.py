@@ -107,7 +107,7 @@ def replay(prices: pd.Series, gas: pd.Series | None, timezone: str, settings: He
 
 def beyond_chance(missed: int, total: int, share: float) -> bool:
     """Whether so many misses are too many, where `share` of the total were expected."""
-    return bool(missed and bdtrc(int(missed) - 1, int(total), share) < _SIGNIFICANCE)
+    return bool(missed and bdtrc(missed - 1, total, share) < _SIGNIFICANCE)
 
 
 def replay_verdict(rows: pd.DataFrame) -> tuple[bool, str]:
@@ -121,7 +121,7 @@ def replay_verdict(rows: pd.DataFrame) -> tuple[bool, str]:
         + ", ".join(f"{broken} of {total} in {name}" for name, broken, total in breaks.itertuples())
     )
     counts = [(narrow, months, 0.1), (wide, months, 0.02), *((*own, TAIL_SHARE) for own in breaks.to_numpy())]
-    if any(beyond_chance(*count) for count in counts):
+    if any(beyond_chance(int(missed), int(total), share) for missed, total, share in counts):
         return False, f"{found}. That is more than chance explains, so the real risk is above the simulated one"
     if months < FEWEST_MONTHS:
         return True, f"{found}. That is too little history to tell whether they hold"

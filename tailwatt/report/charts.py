@@ -2,6 +2,7 @@
 
 import html
 import json
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -15,8 +16,18 @@ from tailwatt.report.html import SIMULATED
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 _DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "solid", "dot"]
 _SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "x", "star"]
-_AXIS = {"gridcolor": "#e8ebef", "zerolinecolor": "#aab2bc", "automargin": True, "exponentformat": "B"}
+_AXIS = {
+    "gridcolor": "#e8ebef",
+    "zerolinecolor": "#aab2bc",
+    "automargin": True,
+    "exponentformat": "none",
+    "separatethousands": True,
+}
+HOUR_STARTING = "Hour starting (local)"
+"""The title of an axis of one day's hours, which are names, not times."""
 
+_LABEL_SIZE = (0.06, 0.08)
+"""As shares of the chart's width and height."""
 _LOG_TICKS = [digit * 10**power for power in range(7) for digit in (1, 3)]
 
 Trace = dict[str, Any]
@@ -31,9 +42,9 @@ def _text(value: object) -> str:
 def _values(values: Values) -> list[Any]:
     series = pd.Series(values)
     if pd.api.types.is_datetime64_any_dtype(series):
-        return list(series.dt.strftime("%Y-%m-%d %H:%M"))
+        return np.datetime_as_string(series.to_numpy(), "m").tolist()
     if pd.api.types.is_numeric_dtype(series):
-        return [float(f"{value:.6g}") if np.isfinite(value) else None for value in series.astype(float)]
+        return [float(f"{value:.6g}") if math.isfinite(value) else None for value in series.astype(float).tolist()]
     return list(map(_text, series))
 
 
@@ -45,7 +56,7 @@ def line(name: str, x: Values, y: Values, style: int = 0, mode: str = "lines", s
         "y": _values(y),
         "mode": mode,
         "line": {"color": colour, "dash": _DASHES[style], "width": 2, "shape": shape},
-        "marker": {"color": colour, "symbol": _SYMBOLS[style], "size": 5 if len(x) > 30 else 8},
+        "marker": {"color": colour, "symbol": _SYMBOLS[style], "size": 5 if len(x) > 20 else 8},
     }
 
 
@@ -56,6 +67,16 @@ def labelled(trace: Trace, labels: Values) -> Trace:
         "textposition": "top center",
         "cliponaxis": False,
     }
+
+
+def shared_labels(x: Values, y: Values, labels: Values) -> list[str]:
+    """Of points too close to tell apart, the first takes all their labels."""
+    places, names = np.column_stack([x, y]).astype(float), np.array(labels)
+    places = places / np.maximum(np.ptp(places, axis=0), 0.01)
+    first_near = (np.abs(places[:, None] - places) < _LABEL_SIZE).all(axis=2).argmax(axis=1)
+    for index, first in enumerate(first_near):
+        first_near[index] = first_near[first]
+    return [", ".join(f"{name:g}" for name in names[first_near == index]) for index in range(len(names))]
 
 
 def guide(name: str, x: Values, y: Values) -> Trace:
@@ -94,15 +115,23 @@ def chart(
     """`reading` says how to read it."""
     axes = {
         f"{name}axis": _AXIS
-        | {"title": {"text": label, "standoff": 8}, "type": kind}
+        | {"title": {"text": label, "standoff": 8, "font": {"size": 12}}, "type": kind}
         | ({"tickvals": _LOG_TICKS} if kind == "log" else {})
         for name, label, kind in (("x", x_title, x_type), ("y", y_title, y_type))
     }
+    if x_title == HOUR_STARTING:
+        axes["xaxis"] |= {"type": "category", "dtick": 4, "tickangle": 0}
     layout = axes | {
-        "margin": {"l": 10, "r": 20, "t": 20, "b": 10},
+        "margin": {"l": 10, "r": 24, "t": 20, "b": 10},
         "barmode": "relative" if stacked else "group",
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.01,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+        },
         "showlegend": len(traces) > 1,
         # So that a finger on a chart scrolls the page.
         "dragmode": False,

@@ -1,96 +1,40 @@
-"""For the risk committee: each promise that Tailwatt makes, beside how often it held."""
+"""The risk committee's tab: a printed page for each market, with its promises and the choice of a limit."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 from markupsafe import Markup
 
-from tailwatt.forecast.validation import coverage_at_90
-from tailwatt.procurement.results import limit_use
 from tailwatt.report import html
 from tailwatt.report.answers import verdict_cards
-from tailwatt.report.charts import band, guide, labelled, line
-from tailwatt.report.dispatch import model_words
-from tailwatt.report.view import TARGETS, MarketView
+from tailwatt.report.charts import band, labelled, line
+from tailwatt.report.promises import (
+    BROKEN,
+    EARLY,
+    KEPT,
+    UNTESTED,
+    Promise,
+    dispatch_promises,
+    is_bid_for,
+    market_promises,
+)
+from tailwatt.report.view import MarketView
 from tailwatt.warehouse.session import Session
 
-Promise = tuple[str, str, str, str]
-"""What is promised, the figure promised, the figure seen, and what it was seen on."""
-_NO_RECORD = "No record yet"
+_STYLES = {KEPT: "kept", EARLY: "", BROKEN: "trouble", UNTESTED: "quiet"}
+_KEY = (
+    f"“{KEPT}” allows for chance, except on a limit or a bound. “{EARLY}” means too short a record, with no clear "
+    "miss so far. All but the issued bids are replayed on history."
+)
+_MOST_WITHOUT_SUMMARY = 2
 
 
 def _table(promises: list[Promise]) -> Markup:
-    titles = ["Promise", "Promised", "Seen", "On"]
-    return html.table(pd.DataFrame(promises, columns=titles), {title: (title, "") for title in titles}, "wraps")
-
-
-def _ranges(view: MarketView) -> Iterator[Promise]:
-    coverage = view.rows("coverage", "AND model = 'operational' AND interval_percent = 90")
-    hours = coverage.groupby("target")["observations"].sum()
-    for target, held in coverage_at_90(coverage)[0].items():
-        yield (
-            f"{TARGETS[target]}: within its range",
-            "90% of hours",
-            f"{held:.0f}%",
-            f"{hours[target]:,} backtested hours",
-        )
-    bid = view.settings.bid
-    for row in view.rows("cost_coverage", "AND settlement = ? AND policy = ?", bid.settlement, bid.policy).itertuples():
-        yield (
-            "The day's cost: within its range",
-            "90% of days",
-            f"{row.held_percent:.0f}%",
-            f"{row.days:,} backtested days",
-        )
-
-
-def _limit(view: MarketView) -> Iterator[Promise]:
-    promise = "the worst 5% of days keep to the daily limit", "At most 100% of it"
-    own = view.rows("limit_frontier", "AND is_own AND settlement = ?", view.settings.bid.settlement)
-    for row in own.dropna(subset="limit_used_percent").itertuples():
-        yield (
-            f"The limited bid: {promise[0]}",
-            promise[1],
-            f"{row.limit_used_percent:.0f}%",
-            f"{row.days:,} backtested days",
-        )
-    bids, worst = limit_use(view.rows("bid_results"))
-    yield f"Issued bids: {promise[0]}", promise[1], f"{worst:.0f}%" if bids else _NO_RECORD, f"{bids:,} settled bids"
-
-
-def _reserves(view: MarketView) -> Iterator[Promise]:
-    for row in view.rows("reserve_summary", "AND model = 'operational' ORDER BY rule").itertuples():
-        kind = "customary" if row.rule == "margin" else "required"
-        yield (
-            f"Load passes the {kind} reserve of {row.mean_reserve_percent:.0f}%",
-            f"In {row.expected_exceedances:,.1f} hours",
-            f"In {row.exceedances:,}",
-            f"{row.hours:,} backtested hours",
-        )
-
-
-def _hedges(view: MarketView) -> Iterator[Promise]:
-    months = view.rows("hedge_replay")
-    if months.empty:
-        if len(view.rows("hedge_decisions")):
-            yield (
-                "A hedge's monthly loss keeps to its limit",
-                "At least 95% of months",
-                _NO_RECORD,
-                "Too little history",
-            )
-        return
-    places = months.drop_duplicates("delivery_month")["share_below"]
-    seen = f"{places.between(0.05, 0.95).mean():.0%}"
-    yield "A month's price: within the simulated range", "90% of months", seen, f"{len(places)} replayed months"
-    for study, broke in months.groupby("study")["broke_limit"]:
-        basis = f"{len(broke)} replayed months, at the model's futures prices"
-        yield (
-            f"Hedge {study}: the monthly loss keeps to its limit",
-            "At least 95% of months",
-            f"{1 - broke.mean():.0%}",
-            basis,
-        )
+    rows = pd.DataFrame(
+        [each._replace(verdict=html.span(each.verdict, _STYLES[each.verdict])) for each in promises], dtype=object
+    )
+    titles = {"what": "Promise", "promised": "Promised", "seen": "Seen", "basis": "Over", "verdict": "Held?"}
+    return html.table(rows, {name: (title, "") for name, title in titles.items()}, "promises stacks")
 
 
 def _limits(view: MarketView) -> Iterator[Markup]:
@@ -100,45 +44,63 @@ def _limits(view: MarketView) -> Iterator[Markup]:
     if points.empty:
         return
     in_dollars = points["daily_limit_usd"].notna().all()
-    ending, unit, form = ("usd", "$", "${:,.0f}") if in_dollars else ("percent", "% of the forecast bill", "{:g}%")
-    limits, label = points[f"daily_limit_{ending}"], f"Daily limit ({unit})"
-    saving = [points[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high")]
+    ending, unit, form = ("usd", "$", "${:,.0f}") if in_dollars else ("percent", "% of a day's bill", "{:g}%")
+    limits = points[f"daily_limit_{ending}"]
+    names = limits.map(form.format) + points["is_own"].map({True: " (yours)", False: ""})
+    saving, low, high = (points[f"saving_vs_median{end}_percent"] for end in ("", "_low", "_high"))
     traces = [
-        *band("90% interval", limits, *saving[1:]),
-        labelled(line("saving", limits, saving[0], mode="lines+markers"), limits.map(form.format)),
+        *band("90% interval", limits, low, high),
+        labelled(line("saving", limits, saving, mode="lines+markers"), limits.map(form.format)),
     ]
-    yield view.chart("What each limit saved", "Against bidding the forecast.", traces, label, "Saving (%)")
-    risks = line("worst 5% of days", limits, points[f"risk_{ending}"], 1, "lines+markers")
-    shares = zip(points["months_held_percent"], limits, strict=True)
-    held = ", ".join(f"{share:.0f}% at {form.format(limit)}" for share, limit in shares if limit)
-    reading = f"A limit held if its point is below the line. Single months in which it held: {held}."
-    yield view.chart(
-        "What each limit risked", reading, [risks, guide("limit", limits, limits)], label, f"Added cost ({unit})"
+    reading = "The limited bid, against bidding the forecast."
+    yield view.chart("What each limit would have saved", reading, traces, f"Daily limit ({unit})", "Saving (%)")
+    amount = ",.0f" if in_dollars else ".1f"
+    columns = {
+        "name": ("Daily limit", ""),
+        "saving_vs_median_percent": ("Saving (%)", ".2f"),
+        f"risk_{ending}": (f"Worst 5% of days ({unit[0]})", amount),
+        f"worst_day_{ending}": (f"Worst day ({unit[0]})", amount),
+        "months_held_percent": ("Months it held (%)", ".0f"),
+    }
+    reading = f"Cost above bidding the forecast, in {unit}. The limit is on the mean of the worst 5% of days."
+    title = html.heading(4, "What each limit would have risked", view.market.simulated)
+    yield html.block([title, html.paragraph(reading, "quiet footnote"), html.table(points.assign(name=names), columns)])
+
+
+def _page(view: MarketView, promises: list[Promise]) -> Iterator[Markup]:
+    yield html.heading(2, f"Promises and their record: {view.market.name}", view.market.simulated)
+    yield _table(promises)
+    yield html.paragraph(_KEY, "quiet footnote")
+    if is_bid_for(view):
+        yield verdict_cards(view)
+        yield html.grid(_limits(view))
+
+
+def _summary(pages: list[tuple[MarketView, list[Promise]]]) -> Iterator[Markup]:
+    rows = [
+        {
+            "name": view.market.label,
+            "broken": html.span("; ".join(each.what for each in promises if each.verdict == BROKEN), "trouble"),
+            **{verdict: sum(each.verdict == verdict for each in promises) for verdict in _STYLES},
+        }
+        for view, promises in pages
+    ]
+    titles = {KEPT: "Held", EARLY: "Too early", UNTESTED: "No record", BROKEN: "Did not hold"}
+    counts = {verdict: (title, "d") for verdict, title in titles.items()}
+    yield html.heading(2, "Promises, by market and book")
+    yield html.table(
+        pd.DataFrame(rows, dtype=object), {"name": ("Market or book", ""), **counts, "broken": ("", "")}, "wraps"
     )
 
 
-def committee(view: MarketView) -> Iterator[Markup]:
-    if not (view.market.has_load and (view.market.window_start or view.bid)):
-        if hedges := list(_hedges(view)):
-            yield _table(hedges)
-        return
-    yield _table([*_ranges(view), *_limit(view), *_reserves(view), *_hedges(view)])
-    yield verdict_cards(view)
-    yield html.grid(_limits(view))
-
-
-def dispatch_promises(session: Session) -> Iterator[Markup]:
-    rows = session.query("FROM dispatch_results WHERE bound_applies AND demand_response_mw > 0 ORDER BY study, model")
-    if len(rows):
-        yield html.heading(2, "Dispatch bounds", simulated=True)
-        yield _table(
-            [
-                (
-                    f"Study {row.study}, {model_words(row.model).lower()}: a limit is violated",
-                    f"At most {row.violation_bound:.1%}",
-                    f"{row.any_violation:.1%}",
-                    f"{row.fresh_scenarios:,} fresh scenarios",
-                )
-                for row in rows.itertuples()
-            ]
-        )
+def committee(session: Session, views: list[MarketView]) -> Iterator[Markup]:
+    pages = [(view, promises) for view in views if (promises := market_promises(view))]
+    if len(pages) > _MOST_WITHOUT_SUMMARY:
+        yield html.block(_summary(pages), "page")
+    for view, promises in pages:
+        yield html.block(_page(view, promises), "page")
+    if not pages:
+        name = views[0].market.name if views else "NAME"
+        yield html.missing("backtest", f"tailwatt run --market {name}")
+    if bounds := dispatch_promises(session):
+        yield html.block([html.heading(2, "Dispatch bounds"), _table(bounds)], "page")

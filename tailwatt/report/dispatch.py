@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.report import html
-from tailwatt.report.charts import Trace, chart, labelled, line
+from tailwatt.report.charts import Trace, chart, labelled, line, shared_labels
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables import dispatch as tables
 
+_BUILT_IN = {"three_bus": "Three-bus network", "ieee14": "IEEE 14-bus network", "ieee118": "IEEE 118-bus network"}
 _PRICED_MODELS = 3
-_LABEL_SIZE = (0.06, 0.08)
-"""As shares of the chart's width and height."""
+
+
+def study_words(study: str) -> str:
+    return _BUILT_IN.get(study, f"Study {study}")
 
 
 def model_words(model: str) -> str:
@@ -27,18 +29,14 @@ def model_words(model: str) -> str:
 
 
 def _labelled_points(results: pd.DataFrame) -> list[Trace]:
-    """Each has its row's number in the table. Models too close to tell apart share a label."""
-    places = results[["any_violation", "realized_cost_usd"]].astype(float)
-    places = ((places - places.min()) / (places.max() - places.min()).clip(lower=0.01)).to_numpy()
-    first_near = (np.abs(places[:, None] - places) < _LABEL_SIZE).all(axis=2).argmax(axis=1)
-    for index, first in enumerate(first_near):
-        first_near[index] = first_near[first]
-    points = []
-    for index, row in enumerate(results.itertuples()):
-        point = line(model_words(row.model), [100 * row.any_violation], [row.realized_cost_usd], index, "markers")
-        label = ", ".join(str(number + 1) for number in np.flatnonzero(first_near == index))
-        points.append(labelled(point, [label]) | {"showlegend": False, "textposition": "top right"})
-    return points
+    """Each has its row's number in the table."""
+    risks, costs = 100 * results["any_violation"], results["realized_cost_usd"]
+    labels = shared_labels(risks, costs, range(1, len(results) + 1))
+    return [
+        labelled(line(model_words(model), [risk], [cost], style, "markers"), [label])
+        | {"showlegend": False, "textposition": "middle right"}
+        for style, (model, risk, cost, label) in enumerate(zip(results["model"], risks, costs, labels, strict=True))
+    ]
 
 
 def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool) -> Iterator[Markup]:
@@ -69,7 +67,7 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
         "Nodal prices",
         "Prices differ between buses only when a line is congested.",
         traces,
-        "Bus (number)",
+        "Bus",
         "Price ($/MWh)",
         simulated,
         "category" if len(traces[0]["x"]) < 20 else "linear",
@@ -88,7 +86,8 @@ def _table(results: pd.DataFrame) -> Markup:
         "demand_response_mw": ("Response accepted (MW)", ",.2f"),
         "balance_violation": ("Load not covered", ".1%"),
         "flow_violation": ("Line overloaded", ".1%"),
-        "any_violation_upper": ("Any violation, at most (95%)", ".2%"),
+        "cost_violation": ("Cost above plan", ".1%"),
+        "any_violation": ("Any of these", ".1%"),
     }
     if applies.any():
         columns["bound"] = ("Guaranteed bound", "s")
@@ -98,8 +97,13 @@ def _table(results: pd.DataFrame) -> Markup:
 def dispatch(session: Session) -> Iterator[Markup]:
     if (studies := session.read(tables.DISPATCH_STUDIES, {})).empty:
         yield html.missing("dispatch", "tailwatt run --select dispatch")
+        return
+    yield html.paragraph(
+        "Demand response may deliver less than it offers. Each model decides how much of it to rely on, and is then "
+        "tried on scenarios that it has not seen. The percentages are shares of those scenarios."
+    )
     for study in studies.itertuples():
-        yield html.heading(3, f"Study {study.study}", study.simulated)
+        yield html.heading(3, study_words(study.study), study.simulated)
         if (results := session.read(tables.DISPATCH_RESULTS, {"study": study.study})).empty:
             yield html.paragraph(study.problem)
             continue

@@ -7,6 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.days import HOUR
+from tailwatt.forecast.validation import FAILURES_BY_CHANCE
 from tailwatt.frames import to_matrix
 from tailwatt.report import html
 from tailwatt.report.charts import Trace, band, guide, heatmap, line
@@ -18,8 +19,8 @@ _FAN_HOURS = 24 * 7
 def _fan(view: MarketView, rows: pd.DataFrame) -> list[Trace]:
     hours, levels = view.local(rows["interval_start"]), to_matrix(rows["quantiles"]).T
     return [
-        *band("98%", hours, levels[0], levels[98], 0.13),
-        *band("80%", hours, levels[9], levels[89], 0.25),
+        *band("98% range", hours, levels[0], levels[98], 0.13),
+        *band("80% range", hours, levels[9], levels[89], 0.25),
         line("median", hours, levels[49]) | {"legendgroup": "median"},
     ]
 
@@ -47,14 +48,16 @@ def _chi_square(view: MarketView) -> Iterator[Markup]:
     if len(own := tests[tests["model"] == view.model]):
         counts, deciles = to_matrix(own["counts"]).sum(axis=0).reshape(10, 10), np.arange(5, 100, 10)
         cells = heatmap(deciles, deciles, counts.T / counts.mean(), "Hours, over those expected")
-        reading = "Where outcomes fell within their forecasts. A true model leaves it evenly pale."
-        yield view.chart("PIT grid", reading, [cells], "Load percentile (%)", "Real-time price percentile (%)")
+        reading = "Each hour's place within its two forecasts. A true model leaves the grid pale."
+        yield view.chart(
+            "Where outcomes fell (PIT grid)", reading, [cells], "Load percentile (%)", "Real-time price percentile (%)"
+        )
         traces = [
-            line(model, rows["hour"], rows["statistic"], i, "lines+markers")
+            line(f"{model} model", rows["hour"], rows["statistic"], i, "lines+markers")
             for i, (model, rows) in enumerate(tests.groupby("model"))
         ]
         traces.append(guide("limit", [0, 23], [own["critical_value"].iloc[0]] * 2))
-        reading = "An hour is calibrated if it stays below the line."
+        reading = f"An hour passes if it is below the line. By chance, up to {FAILURES_BY_CHANCE} may not."
         yield view.chart(
             "Chi-square by hour", reading, traces, "Hour of the day (local)", "Chi-square (99 degrees of freedom)"
         )
@@ -64,15 +67,21 @@ def _calibration(view: MarketView) -> Iterator[Markup]:
     points = view.rows("calibration_plots", "AND model = ? ORDER BY point", view.model)
     tail = "Expected excess (tail scales)", "Observed excess (tail scales)"
     for plot, title, reading, axes, scale in (
-        ("pp", "PP plot", "A true model follows the diagonal.", ("Forecast level (%)", "Outcomes below it (%)"), 100),
+        (
+            "pp",
+            "Outcomes against levels (PP plot)",
+            "A true model follows the diagonal.",
+            ("Forecast level (%)", "Outcomes below it (%)"),
+            100,
+        ),
         (
             "right_tail",
-            "Upper tail QQ plot",
+            "Upper tail (QQ plot)",
             "Outcomes above the 99% level. Above the diagonal, the tail is too thin.",
             tail,
             1,
         ),
-        ("left_tail", "Lower tail QQ plot", "Outcomes below the 1% level, read the same way.", tail, 1),
+        ("left_tail", "Lower tail (QQ plot)", "Outcomes below the 1% level, read the same way.", tail, 1),
     ):
         if len(rows := points[points["plot"] == plot]):
             traces = [
@@ -92,11 +101,11 @@ def _calibration(view: MarketView) -> Iterator[Markup]:
 
 def forecasts(view: MarketView) -> Iterator[Markup]:
     if not (fans := list(_fans(view))):
-        yield view.missing("forecasts", "forecasts", "validation")
+        yield view.missing("forecasts", "operational/forecasts")
         return
     yield html.grid([*fans, *_chi_square(view), *_calibration(view)])
     if (scores := view.rows("scores", "ORDER BY model, target")).empty:
-        yield view.missing("tests", "scores", "validation")
+        yield view.missing("tests of the forecasts", "operational/scores")
         return
     columns = {
         "model": ("Model", ""),
@@ -107,4 +116,8 @@ def forecasts(view: MarketView) -> Iterator[Markup]:
         "unit": ("Unit", ""),
         "hours": ("Hours", ","),
     }
+    yield html.heading(3, "Accuracy", view.market.simulated)
+    yield html.paragraph(
+        "Pinball loss and CRPS score the whole range of a forecast. Lower is better.", "quiet footnote"
+    )
     yield html.table(scores.assign(name=scores["target"].map(TARGETS), unit=scores["target"].map(UNITS)), columns)

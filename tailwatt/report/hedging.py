@@ -14,10 +14,16 @@ from tailwatt.report.view import MarketView
 from tailwatt.words import POLICIES, dollars
 
 _POLICIES = ["adp", "calendar", "static", "all_spot"]
+_STUDIES = (
+    "“Costly” has higher fees than “base”, and “unreliable” more outages. “Validation” tests the method on made-up "
+    "prices. Perfect foresight is a bound that no policy can reach."
+)
 
 
 def _order(trade: pd.Series) -> str:
-    power = f"{'sell' if trade.trade_mw > 0 else 'buy back'} {abs(trade.trade_mw):.3g} MW of {trade.contract}"
+    power = (
+        f"{'sell' if trade.trade_mw > 0 else 'buy back'} {abs(trade.trade_mw):.3g} MW of the {trade.contract} future"
+    )
     if not abs(trade.gas_mmbtu_per_day) > 0:
         return power
     return (
@@ -33,34 +39,34 @@ def _stress(view: MarketView, name: str) -> Iterator[Markup]:
         columns = {
             "week": ("Week from", ""),
             "mean_usd_per_mwh": ("Mean price ($/MWh)", ",.0f"),
-            "peak_usd_per_mwh": ("Peak", ",.0f"),
+            "peak_usd_per_mwh": ("Peak ($/MWh)", ",.0f"),
             "sold_mw": ("Sold (MW)", ",.1f"),
-            "profit_usd": ("Profit ($)", "z,.0f"),
-            "all_running_usd": ("With no outage ($)", "z,.0f"),
-            "unsold_usd": ("With nothing sold ($)", "z,.0f"),
+            "profit_usd": ("Profit ($)", ",.0f"),
+            "all_running_usd": ("With no outage ($)", ",.0f"),
+            "unsold_usd": ("With nothing sold ($)", ",.0f"),
         }
         yield html.table(spells.assign(week=spells["first_day"].dt.date), columns)
 
 
 def _replay(view: MarketView) -> Iterator[Markup]:
     months = view.rows("hedge_replay", "ORDER BY study, delivery_month")
-    yield html.heading(4, "On real history", view.market.simulated)
+    yield html.heading(3, "Replayed on the market's history", view.market.simulated)
     if months.empty:
         yield html.paragraph("There is too little history to tell how often the ranges and the limit really hold.")
         return
     yield html.paragraph(f"{replay_verdict(months)[1].rstrip('.')}.")
     first = months.drop_duplicates("delivery_month").sort_values("delivery_month")
     traces = band("90% of paths", first["delivery_month"], first["q05_usd_per_mwh"], first["q95_usd_per_mwh"])
-    traces.append(line("real", first["delivery_month"], first["mean_usd_per_mwh"], 6, "markers"))
+    traces.append(line("what happened", first["delivery_month"], first["mean_usd_per_mwh"], 6, "markers"))
     reading = "Each year's paths are fitted on the years before."
-    figures = [view.chart("Real months among the simulated", reading, traces, "Month", "Mean price ($/MWh)")]
+    figures = [view.chart("Past months among the simulated", reading, traces, "Month", "Mean price ($/MWh)")]
     for name, own in months.groupby("study"):
         traces = [
             line(POLICIES[each], own["delivery_month"], own[f"{each}_profit_usd"], i)
             for i, each in enumerate(_POLICIES)
         ]
         traces.append(guide("limit", own["delivery_month"], -own["limit_usd"]))
-        reading = "Spot prices are real. Futures prices are the model's."
+        reading = "Spot prices are history's. Futures prices are the model's."
         figures.append(view.chart(f"Replayed profit: {name}", reading, traces, "Month", "Profit ($)"))
     yield html.grid(figures)
 
@@ -79,13 +85,14 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
     )["first"][0]
     own, limit = summary.loc["adp"], summary["reachable_limit_usd"].iloc[0]
     orders = [_order(trade) for _, trade in trades.iterrows() if trade.trade_mw]
-    yield html.heading(4, f"Study {name}, from {start:%B %Y}", simulated=True)
+    yield html.heading(3, f"Study {name}, from {start:%B %Y}", simulated=True)
     yield html.paragraph(
-        f"Now: {', '.join(orders) or 'trade nothing'}. On fresh paths the policy "
+        f"Now: {', '.join(orders) or 'trade nothing'}. On fresh price paths the advised policy "
         f"earns {dollars(own.expected_profit_usd)}, against "
         f"{dollars(summary['expected_profit_usd']['static'])} for the best fixed position and "
         f"{dollars(summary['expected_profit_usd']['all_spot'])} "
-        f"at spot. Its worst month's CVaR is {dollars(own.worst_cvar_usd)}, and the limit is {dollars(own.limit_usd)}."
+        f"for selling all in real time. In its riskiest month, the worst 5% of paths lose "
+        f"{dollars(own.worst_cvar_usd)} on average. The limit is {dollars(own.limit_usd)}."
     )
     if limit > own.limit_usd:
         yield html.paragraph(
@@ -123,7 +130,7 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
             "The hedge",
             "The advised policy goes on trading in later months.",
             sales,
-            "Future (contract)",
+            "Future",
             "Sold (MW)",
             True,
         ),
@@ -137,10 +144,10 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
         ),
         chart(
             "Risk by month",
-            "The mean loss of the worst 5% of paths.",
+            "The mean loss of the worst 5% of paths (CVaR). Below zero, even they gain.",
             risks,
-            "Stage (months)",
-            "CVaR of the loss ($)",
+            "Month of the study",
+            "Loss ($)",
             True,
         ),
     ]
@@ -152,13 +159,13 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
         reading = "What a tighter limit costs."
         if len(met) < len(frontier):
             reading += " Limits that were not met are left out."
-        figures.append(chart("Frontier", reading, traces, "Monthly CVaR limit ($)", "Expected profit ($)", True))
+        figures.append(chart("Frontier", reading, traces, "Monthly limit ($)", "Expected profit ($)", True))
     yield html.grid(figures)
 
 
 def hedging(view: MarketView) -> Iterator[Markup]:
     if (summary := view.rows("hedge_summary", "ORDER BY study, expected_profit_usd DESC")).empty:
-        yield view.missing("hedge", "hedge_summary", "hedging")
+        yield view.missing("hedge", "hedge_summary", "--select hedging")
         return
     yield html.paragraph(
         "Price paths are simulated from this market's history. A hedge's gain "
@@ -175,7 +182,9 @@ def hedging(view: MarketView) -> Iterator[Markup]:
     }
     columns |= {
         "standard_error_usd": ("Standard error ($)", ",.0f"),
-        "worst_cvar_usd": ("Worst month's CVaR ($)", "z,.0f"),
+        "worst_cvar_usd": ("Risk in the worst month ($)", ",.0f"),
     }
+    yield html.heading(3, "Every study and policy", simulated=True)
+    yield html.paragraph(_STUDIES, "quiet footnote")
     yield html.table(summary.assign(policy=summary["policy"].map(POLICIES)), columns)
     yield from _replay(view)

@@ -1,37 +1,35 @@
 const all = (selector) => [...document.querySelectorAll(selector)];
 const options = { displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
 const chooser = document.querySelector("header select");
+const charts = all(".chart");
 // Beyond this many, a chart is drawn only when it is first shown.
 const MOST_DRAWN_AHEAD = 120;
-const waiting = new Set(all(".chart"));
-const drawAhead = waiting.size <= MOST_DRAWN_AHEAD;
+const DAY_MS = 24 * 3600 * 1000;
 let tab = all("[data-open]")[0].dataset.open;
 let drawing = false;
+
+const isAmiss = (chart) => chart.clientWidth && chart.layout?.width !== chart.clientWidth;
+const isAhead = (chart) => charts.length <= MOST_DRAWN_AHEAD && !chart.layout;
+
+// Afresh at each width: after a mere resize, plotly may leave the legend over the data.
+function plot(chart) {
+  const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+  const like = chart.clientWidth ? chart : charts.find((each) => each.clientWidth);
+  const size = { width: like?.clientWidth ?? 500, height: like?.clientHeight ?? 320 };
+  return Plotly.newPlot(chart, data, { ...layout, ...size }, options);
+}
 
 // One chart at a time, those in sight first, so that the page can be read meanwhile.
 async function draw() {
   if (drawing) return;
   drawing = true;
   delete document.body.dataset.drawn;
-  for (;;) {
-    const chart = [...waiting].find((each) => each.clientWidth) ?? (drawAhead ? [...waiting][0] : undefined);
-    if (!chart) break;
-    waiting.delete(chart);
-    const figure = JSON.parse(chart.nextElementSibling.textContent);
-    const size = { width: chart.clientWidth || 500, height: chart.clientHeight || 320 };
-    await Plotly.newPlot(chart, figure.data, { ...figure.layout, ...size }, options);
+  for (let chart; (chart = charts.find(isAmiss) ?? charts.find(isAhead)); ) {
+    await plot(chart);
     await new Promise((resume) => setTimeout(resume));
   }
   drawing = false;
   document.body.dataset.drawn = "true";
-}
-
-function fit() {
-  for (const chart of all(".chart")) {
-    if (chart.layout && chart.clientWidth && chart.layout.width !== chart.clientWidth) {
-      Plotly.relayout(chart, { width: chart.clientWidth, height: chart.clientHeight });
-    }
-  }
 }
 
 function show() {
@@ -40,7 +38,6 @@ function show() {
   for (const button of all("[data-open]")) button.setAttribute("aria-pressed", button.dataset.open === tab);
   for (const button of all("[data-choose]")) button.setAttribute("aria-pressed", button.dataset.choose === chooser.value);
   chooser.hidden = chooser.length < 2 || !document.querySelector("[data-tab]:not([hidden]) [data-market]");
-  fit();
   draw();
 }
 
@@ -51,6 +48,8 @@ document.addEventListener("click", ({ target }) => {
   show();
 });
 chooser.addEventListener("change", show);
-addEventListener("resize", fit);
-matchMedia("print").addEventListener("change", fit);
+addEventListener("resize", draw);
+// The printer does not wait, so these are drawn all at once.
+matchMedia("print").addEventListener("change", () => charts.filter(isAmiss).forEach(plot));
+document.querySelector("#old").hidden = Date.now() - Date.parse(document.querySelector("time").dateTime) < DAY_MS;
 show();

@@ -7,21 +7,20 @@ import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.report import html
-from tailwatt.report.committee import committee, dispatch_promises
+from tailwatt.report.backtests import backtests
+from tailwatt.report.committee import committee
 from tailwatt.report.dispatch import dispatch
 from tailwatt.report.forecasts import forecasts
 from tailwatt.report.hedging import hedging
 from tailwatt.report.morning import morning
 from tailwatt.report.overview import overview
-from tailwatt.report.procurement import backtests, papers
+from tailwatt.report.papers import papers
 from tailwatt.report.retail import retail
 from tailwatt.report.view import MarketView
 from tailwatt.warehouse.session import Session
 
 Part = Callable[[MarketView], Iterator[Markup]]
 
-# Each book's diagnostics take as long to draw up as its bid, and so would slow a large morning.
-_MOST_WITH_DIAGNOSTICS = 8
 _PAGE = Markup("""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>Tailwatt report</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -38,46 +37,36 @@ def _diagnostics(view: MarketView) -> Iterator[Markup]:
     yield from backtests(view)
 
 
-def _left_out(view: MarketView) -> Iterator[Markup]:
-    yield html.paragraph(
-        "With so many books, their diagnostics are left to the tables and to Dagster's checks.", "quiet"
-    )
-
-
-def _of_market(view: MarketView, title: str, part: Part, chosen_only: bool = True) -> Markup:
-    if not (content := html.join(part(view))):
-        return Markup()
-    heading = html.heading(2, f"{title}: {view.market.name}", view.market.simulated)
-    if chosen_only:
-        return Markup('<div data-market="{}">{}{}</div>').format(view.market.name, heading, content)
-    return Markup('<div class="page">{}{}</div>').format(heading, content)
+def _of_market(view: MarketView, part: Part, title: str) -> Markup:
+    heading = html.heading(2, f"{title}: {view.market.name}", view.market.simulated) if title else ""
+    return Markup('<div data-market="{}">{}{}</div>').format(view.market.name, heading, html.join(part(view)))
 
 
 def _tabs(session: Session, views: list[MarketView]) -> dict[str, list[Markup]]:
-    def each(title: str, part: Part, long: bool = False) -> list[Markup]:
-        crowded = long and len(views) > _MOST_WITH_DIAGNOSTICS
-        return [_of_market(view, title, _left_out if crowded and view.market.follows else part) for view in views]
+    nothing = html.missing("market data", "tailwatt import --help")
 
-    first = overview(views) if views else html.missing("market data", "tailwatt demo", "Or import your own.")
-    promises = [_of_market(view, "Promises and their record", committee, chosen_only=False) for view in views]
+    def each(part: Part, title: str = "") -> list[Markup]:
+        return [_of_market(view, part, title) for view in views] or [nothing]
+
     return {
-        "This morning": [first, *each("This morning", morning)],
-        "Risk committee": [*promises, *dispatch_promises(session)],
-        "Segments": each("Customer segments", retail),
-        "Hedging": each("Forward sales", hedging),
+        "This morning": [overview(views), *each(morning)],
+        "Risk committee": list(committee(session, views)),
+        "Segments": each(retail, "Customer segments"),
+        "Hedging": each(hedging, "Forward sales"),
         "Dispatch": [html.heading(2, "Dispatch with demand response"), *dispatch(session)],
-        "Diagnostics": each("Forecasts", _diagnostics, long=True),
-        "Papers": each("The papers' model", papers, long=True),
+        "Diagnostics": each(_diagnostics, "Forecasts"),
+        "Papers": each(papers, "The papers' model"),
     }
 
 
 def _body(session: Session, views: list[MarketView]) -> Iterator[Markup]:
-    tabs = _tabs(session, views)
+    tabs, now = _tabs(session, views), pd.Timestamp.now("UTC")
     options = html.join(Markup('<option value="{}">{}</option>').format(v.market.name, v.market.label) for v in views)
     yield Markup(
-        '<header><h1>Tailwatt</h1><span class="quiet">Made on {} UTC</span>'
+        '<header><h1>Tailwatt</h1><span class="quiet">Made on <time datetime="{}">{} UTC</time></span>'
+        '<span id="old" class="trouble" hidden>This page is over a day old.</span>'
         '<select aria-label="Market or book">{}</select></header>'
-    ).format(f"{pd.Timestamp.now('UTC'):%Y-%m-%d at %H:%M}", options)
+    ).format(f"{now:%Y-%m-%dT%H:%MZ}", f"{now:%Y-%m-%d at %H:%M}", options)
     yield Markup("<nav>{}</nav>").format(
         html.join(Markup('<button data-open="{0}">{0}</button>').format(name) for name in tabs)
     )

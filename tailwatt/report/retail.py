@@ -51,6 +51,7 @@ def _range(years: pd.DataFrame) -> str:
 
 
 def _parts(view: MarketView, segments: pd.DataFrame) -> Iterator[Markup]:
+    yield html.heading(3, "What the rates are made of", view.market.simulated)
     yield html.paragraph(f"{_capacity(view, segments)} {_range(view.rows('segment_years'))}")
     columns = {
         "segment": ("Segment", "d"),
@@ -94,12 +95,14 @@ def _limits_chart(view: MarketView) -> Markup:
         line("in use", used["cv_limit_percent"], used["segments"], 1, "markers"),
     ]
     reading = "A looser limit allows more segments."
-    return view.chart("Segments against the error limit", reading, traces, "Limit on CV (%)", "Segments that meet it")
+    return view.chart(
+        "Segments against the error limit", reading, traces, "Limit on forecast error (%)", "Segments that meet it"
+    )
 
 
 def retail(view: MarketView) -> Iterator[Markup]:
     if (segments := view.rows("segments", "ORDER BY segment")).empty:
-        yield view.missing("segments", "segments", "retail")
+        yield view.missing("segments", "segments", "--select retail")
         return
     curve, errors = (view.rows(table, "ORDER BY meters") for table in ("recruitment_curve", "group_errors"))
     first, limit, sizes = segments.iloc[0], segments["cv_limit_percent"].iloc[0], errors["meters"]
@@ -111,9 +114,9 @@ def retail(view: MarketView) -> Iterator[Markup]:
         f"it cost ${first.later_rate_usd_per_mwh:.2f} against ${later:.2f}."
     )
     yield html.paragraph(
-        f"{segments['meters'].sum():,} meters fall into {len(segments)} segments, and "
-        f"{len(view.rows('cost_to_serve', 'AND set_aside NOTNULL')):,} "
-        f"are set aside. The first costs ${first.rate_usd_per_mwh:.2f}/MWh "
+        f"{segments['meters'].sum():,} meters fall into {len(segments)} segments. Meters set aside: "
+        f"{len(view.rows('cost_to_serve', 'AND set_aside NOTNULL')):,}. "
+        f"The first segment costs ${first.rate_usd_per_mwh:.2f}/MWh "
         f"against a flat rate of ${flat:.2f}. {outcome} A flat rate would move "
         f"{dollars(segments['cross_subsidy_usd'].clip(lower=0).sum())} from the cheap segments to the dear ones."
     )
@@ -145,7 +148,7 @@ def retail(view: MarketView) -> Iterator[Markup]:
                 "Large groups can be forecast.",
                 [*spread, guide("limit", ends, [limit] * 2)],
                 size,
-                "Forecast error, CV (%)",
+                "Forecast error (% of use)",
                 x_type="log",
                 y_type="log",
             ),
@@ -165,10 +168,11 @@ def retail(view: MarketView) -> Iterator[Markup]:
         "segment": ("Segment", "d"),
         "meters": ("Meters", ","),
         "rate_usd_per_mwh": ("Rate ($/MWh)", ".2f"),
-        "cv_percent": ("CV (%)", ".1f"),
+        "cv_percent": ("Forecast error (%)", ".1f"),
     }
-    columns |= {"later_rate_usd_per_mwh": ("Later rate ($/MWh)", ".2f"), "later_cv_percent": ("Later CV (%)", ".1f")}
+    columns |= {"later_rate_usd_per_mwh": ("Later rate ($/MWh)", ".2f"), "later_cv_percent": ("Later error (%)", ".1f")}
     columns |= {"later_cost_usd_per_mwh": ("Later cost, settled ($/MWh)", ".2f"), "note": ("", "")}
+    yield html.heading(3, "The segments, when chosen and later", view.market.simulated)
     yield html.table(segments.assign(note=np.where(segments["meets_limit"], "", "Remainder, above the limit")), columns)
     if described:
         yield from _parts(view, segments)

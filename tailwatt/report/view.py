@@ -17,6 +17,16 @@ from tailwatt.warehouse.session import Session
 
 UNITS = {"load": "MW", "da_price": "$/MWh", "rt_price_conditional": "$/MWh"}
 TARGETS = {"load": "Load", "da_price": "Day-ahead price", "rt_price_conditional": "Real-time price, given load"}
+RESERVES = {"margin": "customary", "required": "required"}
+
+
+@dataclass(frozen=True)
+class Trouble:
+    label: str
+    """Two or three words, for the market's line."""
+    text: str
+    urgent: bool = True
+    """False for a flaw in the history, which would otherwise raise the alarm every morning."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +35,7 @@ class MarketView:
     session: Session
     market: Market
     settings: Settings
-    warnings: list[str]
-    """Of the checks on its data, and of results that are out of date."""
+    troubles: list[Trouble]
 
     def rows(self, table: str, clauses: str = "", *values: Any) -> pd.DataFrame:
         return self.session.query(f"FROM {table} WHERE market = ? {clauses}", [self.market.name, *values])
@@ -34,15 +43,23 @@ class MarketView:
     def local(self, times: pd.Series | pd.Index) -> pd.DatetimeIndex:
         return clock(times, self.market.timezone)
 
+    def hour_names(self, hours: pd.Index) -> list[str]:
+        """For one day. The hour that autumn repeats is told apart by its zone."""
+        zoned = pd.DatetimeIndex(hours).tz_convert(self.market.timezone)
+        repeats = zoned.hour.duplicated(keep=False)
+        return [f"{hour:%H:%M %Z}" if twice else f"{hour:%H:%M}" for hour, twice in zip(zoned, repeats, strict=True)]
+
     @property
     def chart(self) -> partial[Markup]:
         return partial(charts.chart, simulated=self.market.simulated)
 
-    def missing(self, what: str, table: str, group: str) -> Markup:
-        notes = self.rows(
-            "partitions", "AND ends_with(asset, ?) AND note <> '' ORDER BY partition DESC LIMIT 1", f"/{table}"
-        )
-        return html.missing(what, f"tailwatt run --market {self.market.name} --select {group}", "".join(notes["note"]))
+    def missing(self, what: str, asset: str, flags: str = "") -> Markup:
+        """Why the asset, named without its market, is empty; or else what would build it."""
+        name = self.market.name
+        notes = self.rows("partitions", "AND asset = ? AND note <> '' ORDER BY partition DESC", f"{name}/{asset}")
+        if len(notes):
+            return html.paragraph(f"No {what}. {html.sentences(notes['note'].iloc[0])}", "quiet")
+        return html.missing(what, f"tailwatt run --market {name} {flags}".strip())
 
     @cached_property
     def model(self) -> str:
@@ -53,3 +70,15 @@ class MarketView:
     @cached_property
     def bid(self) -> IssuedBid | None:
         return IssuedBid.newest(self.session, self.market, self.settings)
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """`bid_results`, each day with the hours that its bid had, and the range of cost that it stated."""
+        return self.session.query(
+            """FROM bid_results JOIN (
+                SELECT market, delivery_day, issued_at, settlement, policy, count(DISTINCT interval_start) AS bid_hours,
+                    min(day_cost_p05_usd) AS low_usd, min(day_cost_p95_usd) AS high_usd
+                FROM issued_bids WHERE market = ? GROUP BY ALL
+            ) USING (market, delivery_day, issued_at, settlement, policy) ORDER BY delivery_day""",
+            [self.market.name],
+        )

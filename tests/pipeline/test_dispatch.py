@@ -33,11 +33,12 @@ def test_own_study_is_solved_and_loses_its_prices_when_its_file_turns_infeasible
     shares = user.value("SELECT accepted_shares FROM dispatch_experiments WHERE experiment = 'location'")
     assert shares["bus 4"] > shares["bus 3"]
     with Home(user.home).warehouse.reading() as session:
-        parts = "".join(dispatch(session)).split("Study ")[1:]
-    report = {part.split()[0].split("<")[0]: part for part in parts}
-    assert "needs at least 276 events, and the history has 100" in report["mine"]
-    assert "Certified to 10% risk" in report["ieee118"] and "certified_10" not in report["ieee118"]
-    assert {name for name, part in report.items() if "Guaranteed bound" in part} == {"ieee118", "mine"}
+        parts = "".join(dispatch(session)).split("<h3>")[1:]
+    report = {part.split("<")[0].strip(): part for part in parts}
+    own, network = "Study mine", "IEEE 118-bus network"
+    assert "needs at least 276 events, and the history has 100" in report[own]
+    assert "Certified to 10% risk" in report[network] and "certified_10" not in report[network]
+    assert {name for name, part in report.items() if "Guaranteed bound" in part} == {network, own}
 
     (user.home / "grid.m").write_text(CASE.format(20))
     assert "line 1 (bus 1 to bus 2)" in user.refused("run", "--select", "dispatch")

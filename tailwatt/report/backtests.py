@@ -1,34 +1,17 @@
-"""The report's charts and tables of backtests and reserves, and of the papers' model."""
+"""The report's charts and tables of backtests and reserves."""
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.forecast.load_scale import level_of, share_base
-from tailwatt.procurement.backtest import PAPER_CAUTION
 from tailwatt.report import html
-from tailwatt.report.charts import Trace, guide, labelled, line
+from tailwatt.report.charts import Trace, guide, labelled, line, shared_labels
 from tailwatt.report.view import MarketView
 from tailwatt.words import POLICIES, SETTLEMENTS
 
-_SHOWN_HOURS = [3, 8, 13, 18]
 _POLICIES = ["limited", "hedged", "risk_neutral", "all_spot", "perfect_load"]
-
-
-def _cost_curves(view: MarketView) -> Iterator[Markup]:
-    hours = view.rows("contract_prices", "ORDER BY interval_start DESC LIMIT 24")[::-1].dropna()
-    traces: list[Trace] = []
-    for local, row in zip(view.local(hours["interval_start"]), hours.itertuples(), strict=True):
-        if local.hour in _SHOWN_HOURS:
-            orders, costs = np.array(row.orders_mw[1:]) / row.median_order_mw, np.array(row.total_costs_usd[1:])
-            traces.append(line(f"{local:%m-%d %H:%M}", 100 * orders, costs - costs[49], len(traces)))
-    if traces:
-        reading = "The paper model's expected cost of each order, knowing the day-ahead price."
-        yield view.chart(
-            "Cost curves", reading, traces, "Order (% of median load)", "Cost above ordering the median ($)"
-        )
 
 
 def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
@@ -52,15 +35,19 @@ def _savings(view: MarketView, settlement: str) -> Iterator[Markup]:
 
 def _frontier(view: MarketView) -> Iterator[Markup]:
     if len(points := view.rows("bid_frontier", "AND saving_percent NOTNULL ORDER BY settlement DESC, risk_aversion")):
-        traces = [
-            labelled(
-                line(SETTLEMENTS[name], rows["tail_risk_usd"], rows["saving_percent"], style, "lines+markers"),
-                rows["risk_aversion"],
-            )
-            for style, (name, rows) in enumerate(points.groupby("settlement", sort=False))
-        ]
-        reading = "The hedged bid against least squares, by risk aversion. Tail risk is that of the worst 5% of days."
-        yield view.chart("Saving against risk", reading, traces, "Tail risk ($ a day)", "Saving (%)")
+        traces: list[Trace] = []
+        for name, rows in points.groupby("settlement", sort=False):
+            risks, savings = rows["tail_risk_usd"], rows["saving_percent"]
+            trace = line(SETTLEMENTS[name], risks, savings, len(traces), "lines+markers")
+            traces.append(labelled(trace, shared_labels(risks, savings, rows["risk_aversion"])))
+        reading = "Each point is labelled with its risk aversion. Savings are on least squares."
+        yield view.chart(
+            "The hedged bid's saving and risk",
+            reading,
+            traces,
+            "Worst 5% of days, above the true load ($)",
+            "Saving (%)",
+        )
 
 
 def _reserves(view: MarketView) -> Iterator[Markup]:
@@ -80,44 +67,30 @@ def _reserves(view: MarketView) -> Iterator[Markup]:
         base = pd.Series(share_base(forecast, level_of(forecast)), rows.index)
         needed = 100 * by_hour["required_reserve_mw"].sum() / base.groupby(by_hour.ngroup()).sum()
         traces = [line("needed", needed.index, needed), guide("customary", ends, [100 * rule.margin] * 2)]
-        reading = f"For a loss-of-load probability of {rule.loss_of_load_probability:g}."
+        reading = f"So that load exceeds it in one hour of {1 / rule.loss_of_load_probability:,.0f}."
         yield view.chart("Reserve needed", reading, traces, "Hour of the day (local)", "Reserve (% of forecast)")
 
 
-def _backtests(view: MarketView, model: str) -> Iterator[Markup]:
+def backtest_tables(view: MarketView, model: str) -> Iterator[Markup]:
     summary = view.rows("backtest_summary", "AND model = ? ORDER BY settlement DESC, cost_usd", model)
+    names = POLICIES | {"median": "the paper's forecast"} if model == "paper" else POLICIES
     columns = {
         "policy": ("Policy", ""),
-        "saving_vs_median_percent": ("Saving on the forecast (%)", ".2f"),
+        "saving_vs_median_percent": ("Saving (%)", ".2f"),
         "saving_vs_median_low_percent": ("90% interval, from", ".2f"),
         "saving_vs_median_high_percent": ("to", ".2f"),
-        "risk_percent": ("Worst 5% of days (% of a bill)", ".1f"),
+        "risk_percent": ("Worst 5% of days add (% of a bill)", ".1f"),
         "saving_percent": ("Saving on least squares (%)", ".2f"),
-        "spot_share_percent": ("At spot (%)", ".0f"),
+        "spot_share_percent": ("Bought in real time (%)", ".0f"),
     }
     for settlement, rows in summary.groupby("settlement", sort=False):
         yield html.heading(3, f"Backtest, {SETTLEMENTS[settlement]}", view.market.simulated)
-        yield html.table(rows.assign(policy=rows["policy"].map(POLICIES)), columns)
+        yield html.paragraph("Against bidding the operational model's forecast.", "quiet footnote")
+        yield html.table(rows.assign(policy=rows["policy"].map(names)), columns)
 
 
 def backtests(view: MarketView) -> Iterator[Markup]:
-    yield html.grid([*_savings(view, view.settings.bid.settlement), *_frontier(view), *_reserves(view)])
-    yield from _backtests(view, "operational")
-
-
-def papers(view: MarketView) -> Iterator[Markup]:
-    if not (figures := list(_cost_curves(view))):
-        yield view.missing("results of the paper's model", "contract_prices", "procurement")
-        return
-    yield html.paragraph(PAPER_CAUTION)
-    yield html.grid(figures)
-    yield from _backtests(view, "paper")
-    if len(reserves := view.rows("reserve_summary", "AND model = 'paper' ORDER BY rule")):
-        yield html.heading(3, "The paper's reserves", view.market.simulated)
-        columns = {
-            "rule": ("Reserve", ""),
-            "mean_reserve_percent": ("Mean (%)", ".1f"),
-            "exceedances": ("Hours exceeded", ","),
-            "expected_exceedances": ("Expected", ",.1f"),
-        }
-        yield html.table(reserves, columns)
+    if figures := [*_savings(view, view.settings.bid.settlement), *_frontier(view), *_reserves(view)]:
+        yield html.heading(3, "Bids and reserves", view.market.simulated)
+        yield html.grid(figures)
+    yield from backtest_tables(view, "operational")
