@@ -16,7 +16,7 @@ from orchestration.cli.options import check_order
 from orchestration.cli.results import Results, read_results, show_in_full
 from orchestration.cli.running import builder_for, perform
 from orchestration.cli.summary import Summary, show_remarks, show_summary_lines, summarize
-from orchestration.cli.terminal import say
+from orchestration.cli.terminal import counted, say
 from tailwatt.cluster import connect
 from tailwatt.days import DAY, add_months, months_between
 from tailwatt.errors import TailwattError
@@ -138,7 +138,7 @@ def backfill(
     wanted = {step: months if step.monthly else [WHOLE] for step in steps}
     _build(home, "backfill", name, wanted, force)
     _show_with_remarks(read_results(builder, name, wanted), verbose)
-    say(f"\n{len(steps)} assets are up to date for {months[0]:%Y-%m} to {months[-1]:%Y-%m}.")
+    say(f"\nUp to date for {months[0]:%Y-%m} to {months[-1]:%Y-%m}: {counted(len(steps), 'asset')}.")
     say("Next: tailwatt report")
 
 

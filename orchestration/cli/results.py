@@ -1,7 +1,8 @@
 """What a build found, and the full tables that `--verbose` prints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 
@@ -175,6 +176,14 @@ class Results:
     notes: list[str]
 
 
+def _months_to_remark_on(step: Step, months: Sequence[date], scope: Scope) -> Sequence[date]:
+    """A window may end with the first day of a new month, and it is no news that this has no outcomes yet."""
+    last_day = scope.market.last_day
+    if not step.monthly or not last_day:
+        return months
+    return [month for month in months if month <= last_day] or months
+
+
 def read_results(builder: Builder, market: str, built: Plan) -> Results:
     ledger = builder.ledger(market)
     steps: list[Step] = [step for step in built if step.checks or step.name in _SHOWN]
@@ -187,7 +196,10 @@ def read_results(builder: Builder, market: str, built: Plan) -> Results:
             passed, text = check.judge(rows, ledger.scope)
             verdicts.append(Judged(step, check.name, bool(passed), text))
     notes = [
-        p.note for step, months in built.items() for month in months if (p := ledger.built(step, month)) and p.note
+        partition.note
+        for step, months in built.items()
+        for month in _months_to_remark_on(step, months, ledger.scope)
+        if (partition := ledger.built(step, month)) and partition.note
     ]
     return Results(ledger.scope, frames, verdicts, [line for note in notes for line in note.splitlines()])
 

@@ -1,3 +1,4 @@
+from datetime import date
 from types import SimpleNamespace
 
 import pandas as pd
@@ -5,6 +6,8 @@ import pytest
 
 from orchestration.cli.summary import _backtest
 from orchestration.cli.terminal import show_table, wrapped
+from tailwatt.bids.readiness import lacking_history
+from tailwatt.home import Home
 from tailwatt.settings.model import parse_settings
 from tests.conftest import check_width
 
@@ -19,6 +22,7 @@ def test_run_says_the_saving_and_the_next_step_in_a_few_short_lines(built, tmp_p
     lines = printed.splitlines()
     assert f"{abs(saving):.2f}%" in printed
     assert "their test" in printed
+    assert "A backtest needs" not in printed  # December, which has a bid and no outcomes
     assert "two_settlement" not in printed
     assert lines[-1] == "Next: tailwatt bid --market mine"
     assert len(lines) < 25
@@ -59,6 +63,16 @@ def test_backtest_and_its_interval_are_told_in_one_direction(saving, low, high, 
     assert words in _backtest(pd.DataFrame([row]), scope)
 
 
+def test_history_is_counted_up_to_the_month_of_the_bid(built):
+    home = Home(built.home)
+    market = home.market("mine")
+    with home.warehouse.reading() as session:
+        may, june = (lacking_history(session, market, date(2023, month, 20)) for month in (5, 6))
+    assert "'mine' has 60. It holds load from 2023-03-01 to 2023-11-30" in may  # 61 days, less spring's hour
+    assert not june
+
+
+@pytest.mark.slow
 def test_import_says_what_a_bid_still_lacks(user, hours, tmp_path):
     (hours[["load_mw"]].loc["2023-10-02":] * 10).to_csv(load := tmp_path / "load.csv")
     printed = user("import", "--market", "mine", "--follows", "pjm", load)
