@@ -115,7 +115,7 @@ def chart(
     """`reading` says how to read it."""
     axes = {
         f"{name}axis": _AXIS
-        | {"title": {"text": label, "standoff": 8, "font": {"size": 12}}, "type": kind}
+        | {"title": {"text": label, "standoff": 8}, "type": kind}
         | ({"tickvals": _LOG_TICKS} if kind == "log" else {})
         for name, label, kind in (("x", x_title, x_type), ("y", y_title, y_type))
     }

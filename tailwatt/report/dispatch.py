@@ -6,7 +6,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from tailwatt.report import html
-from tailwatt.report.charts import Trace, chart, labelled, line, shared_labels
+from tailwatt.report.charts import Trace, chart, guide, labelled, line, shared_labels
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables import dispatch as tables
 
@@ -43,11 +43,8 @@ def _charts(session: Session, name: str, results: pd.DataFrame, simulated: bool)
     points = _labelled_points(results)
     removal = session.read(tables.DISPATCH_EXPERIMENTS, {"study": name, "experiment": "removal"}).sort_values("value")
     if len(centred := removal[removal["model"].str.contains("center")]):
-        points.append(
-            line(
-                "Scenarios less the furthest 0% to 90%", 100 * centred["any_violation"], centred["realized_cost_usd"], 6
-            )
-        )
+        name_of_curve = "Scenarios less the furthest 0% to 90%"
+        points.insert(0, guide(name_of_curve, 100 * centred["any_violation"], centred["realized_cost_usd"]))
     reading = "On fresh scenarios, numbered as in the table. Lower and further left is better."
     yield chart(
         "Cost against risk", reading, points, "Scenarios with a violation (%)", "Realized cost ($/h)", simulated
@@ -91,7 +88,18 @@ def _table(results: pd.DataFrame) -> Markup:
     }
     if applies.any():
         columns["bound"] = ("Guaranteed bound", "s")
-    return html.table(shown, columns)
+    return html.table(shown, columns, "wide")
+
+
+def _study(session: Session, study: pd.Series) -> Iterator[Markup]:
+    yield html.heading(3, study_words(study.study), study.simulated)
+    if (results := session.read(tables.DISPATCH_RESULTS, {"study": study.study})).empty:
+        yield html.paragraph(study.problem)
+        return
+    yield html.grid(_charts(session, study.study, results, study.simulated))
+    yield _table(results)
+    if pd.notna(study.notes):
+        yield html.paragraph(study.notes, "quiet")
 
 
 def dispatch(session: Session) -> Iterator[Markup]:
@@ -102,12 +110,5 @@ def dispatch(session: Session) -> Iterator[Markup]:
         "Demand response may deliver less than it offers. Each model decides how much of it to rely on, and is then "
         "tried on scenarios that it has not seen. The percentages are shares of those scenarios."
     )
-    for study in studies.itertuples():
-        yield html.heading(3, study_words(study.study), study.simulated)
-        if (results := session.read(tables.DISPATCH_RESULTS, {"study": study.study})).empty:
-            yield html.paragraph(study.problem)
-            continue
-        yield html.grid(_charts(session, study.study, results, study.simulated))
-        yield _table(results)
-        if pd.notna(study.notes):
-            yield html.paragraph(study.notes, "quiet")
+    for _, study in studies.iterrows():
+        yield html.block(_study(session, study), "study")

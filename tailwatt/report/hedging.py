@@ -66,8 +66,8 @@ def _replay(view: MarketView) -> Iterator[Markup]:
             for i, each in enumerate(_POLICIES)
         ]
         traces.append(guide("limit", own["delivery_month"], -own["limit_usd"]))
-        reading = "Spot prices are history's. Futures prices are the model's."
-        figures.append(view.chart(f"Replayed profit: {name}", reading, traces, "Month", "Profit ($)"))
+        reading = "Spot prices are history's. Futures prices and outages are simulated."
+        figures.append(chart(f"Replayed profit: {name}", reading, traces, "Month", "Profit ($)", True))
     yield html.grid(figures)
 
 

@@ -4,6 +4,7 @@ const chooser = document.querySelector("header select");
 const charts = all(".chart");
 // Beyond this many, a chart is drawn only when it is first shown.
 const MOST_DRAWN_AHEAD = 120;
+const NARROW_PX = 400;
 const DAY_MS = 24 * 3600 * 1000;
 let tab = all("[data-open]")[0].dataset.open;
 let drawing = false;
@@ -16,6 +17,7 @@ function plot(chart) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   const like = chart.clientWidth ? chart : charts.find((each) => each.clientWidth);
   const size = { width: like?.clientWidth ?? 500, height: like?.clientHeight ?? 320 };
+  if (size.width < NARROW_PX) layout.font.size = 10;
   return Plotly.newPlot(chart, data, { ...layout, ...size }, options);
 }
 

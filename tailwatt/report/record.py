@@ -44,7 +44,11 @@ def record(view: MarketView) -> Iterator[Markup]:
     )
     if held and len(results) < FEWEST_DAYS:
         total += " It is too early to judge by so few."
-    yield html.card(f"The result of {last.delivery_day:%A %Y-%m-%d}", [_latest(last), total], not held, simulated)
+    title = f"The result of {last.delivery_day:%A %Y-%m-%d}"
+    if held and len(results) == 1:
+        yield html.card(title, [_latest(last), "It is the first issued bid to be settled."], simulated=simulated)
+        return
+    yield html.card(title, [_latest(last), total], not held, simulated)
     if len(days) < _FEWEST_FOR_DATES:
         days = days.dt.strftime("%b %d")
     traces = [bars("each day", days, saved, 5), line("running total", days, saved.cumsum(), mode="lines+markers")]

@@ -215,10 +215,10 @@ def test_a_day_settled_in_part_is_not_set_beside_the_whole_days_expected_cost():
     day = {"delivery_day": pd.Timestamp("2024-03-05"), "hours": 20, "bid_hours": 24, "limit_used_percent": 5.0}
     money = {"cost_usd": 800.0, "expected_cost_usd": 1000.0, "low_usd": 900.0, "high_usd": 1100.0}
     view = MarketView(None, None, BUILT_IN["pjm"], None, [])
-    vars(view)["results"] = pd.DataFrame([day | money | {"added_cost_usd": 7.0}])
+    vars(view)["results"] = pd.DataFrame([day | money | {"added_cost_usd": added} for added in (-2.0, 7.0)])
     text = "".join(record(view))
     assert "Only 20 of its 24 hours could be settled. They cost $800." in text and "$1,000" not in text
-    assert "Bidding the forecast would have cost $7 less" in text and "have lost $7" in text
+    assert "Bidding the forecast would have cost $7 less" in text and "have lost $5" in text
 
 
 def test_fan_does_not_bridge_a_gap(built, user):
