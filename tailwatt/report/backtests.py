@@ -85,7 +85,7 @@ def backtest_tables(view: MarketView, model: str) -> Iterator[Markup]:
     }
     for settlement, rows in summary.groupby("settlement", sort=False):
         yield html.heading(3, f"Backtest, {SETTLEMENTS[settlement]}", view.market.simulated)
-        yield html.paragraph("Against bidding the operational model's forecast.", "quiet footnote")
+        yield html.paragraph(f"Against bidding the {view.model} model's forecast.", "quiet footnote")
         yield html.table(rows.assign(policy=rows["policy"].map(names)), columns)
 
 

@@ -94,7 +94,7 @@ def _table(results: pd.DataFrame) -> Markup:
 def _study(session: Session, study: pd.Series) -> Iterator[Markup]:
     yield html.heading(3, study_words(study.study), study.simulated)
     if (results := session.read(tables.DISPATCH_RESULTS, {"study": study.study})).empty:
-        yield html.paragraph(study.problem)
+        yield html.paragraph(study.problem if pd.notna(study.problem) else "It has no results.")
         return
     yield html.grid(_charts(session, study.study, results, study.simulated))
     yield _table(results)

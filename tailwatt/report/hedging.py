@@ -173,7 +173,7 @@ def hedging(view: MarketView) -> Iterator[Markup]:
     )
     for name, rows in summary.groupby("study"):
         # The paper's sensitivities and its validation stand in the table alone.
-        if name not in ("unreliable", "costly", "validation"):
+        if name not in ("unreliable", "costly", "validation") and {"adp", "static", "all_spot"} <= set(rows["policy"]):
             yield from _study(view, name, rows.set_index("policy"))
     columns = {
         "study": ("Study", ""),
