@@ -109,8 +109,8 @@ class _Trial:
     def of(cls, policy: Policy, outcomes: Outcomes, limit: float) -> "_Trial":
         certain = len(policy.opening) == outcomes.contracts.study.stages
         trades = policy.trades(outcomes.paths(slice(1 if certain else None)))
-        risk, idle = Risk.of(outcomes.profit(trades)), outcomes.profit(np.zeros(trades.shape[1:]))
-        earned = idle.sum(axis=1).mean() + expected_gain(outcomes, trades)
+        risk = Risk.of(outcomes.profit(trades))
+        earned = outcomes.idle.sum(axis=1).mean() + expected_gain(outcomes, trades)
         return cls(policy, earned, risk, max(risk.safe.max() - limit, 0))
 
     @property

@@ -38,6 +38,11 @@ class Contracts:
         return np.cumsum(self.delivery[::-1], axis=0)[::-1].copy()
 
     @cached_property
+    def delivered_from(self) -> np.ndarray:
+        """(stages, contracts, stages): the hours that a sale made in the first index delivers in the last."""
+        return np.triu(np.ones((len(self.hours),) * 2))[:, None] * self.delivery.T
+
+    @cached_property
     def markup(self) -> np.ndarray:
         """(stages, contracts): a future's price over its fair value."""
         return 1 + self.study.premium * self.remaining / self.remaining[0]
@@ -102,16 +107,15 @@ class Outcomes:
         A future pays its agreed price less the spot price as it is delivered. Fees are paid on trading.
         """
         terms, (position, revenue) = self.contracts, self.contracts.held
-        value, profit = trades * self.quotes, self.margin.copy()
-        for stage, hours in enumerate(terms.delivery):
-            position, revenue = position + trades[..., stage, :], revenue + value[:, stage]
-            fees = (
-                terms.study.transaction_cost
-                * (np.abs(trades[..., stage, :]) * self.gross[:, stage])
-                @ terms.remaining[stage]
-            )
-            profit[:, stage] += revenue @ hours - position @ hours * self.spot[:, stage] - fees
-        return profit
+        sold_mwh = terms.delivery @ position + np.tensordot(trades, terms.delivered_from)
+        agreed = terms.delivery @ revenue + np.tensordot(trades * self.quotes, terms.delivered_from)
+        traded = np.einsum("psc,sc->ps", np.abs(trades) * self.gross, terms.remaining)
+        return self.margin + agreed - sold_mwh * self.spot - terms.study.transaction_cost * traded
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        """The profit of making no trade."""
+        return self.profit(np.zeros(self.quotes.shape[1:]))
 
     def at_once(self, position: np.ndarray) -> np.ndarray:
         """The trades that reach `position` in the first stage and keep it."""

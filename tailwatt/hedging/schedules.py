@@ -40,7 +40,7 @@ def best_schedule(outcomes: Outcomes, limit: float, stages: int, careful: bool =
     """
     terms = outcomes.contracts
     moves = _moves(terms, stages)
-    idle = outcomes.profit(np.zeros_like(moves[0]))
+    idle = outcomes.idle
     slopes = np.stack([(outcomes.profit(move) - idle).T for move in moves], axis=1)
     premiums, fees = (dollars.mean(axis=0) for dollars in premiums_and_fees(outcomes))
     gains = (moves * premiums - np.abs(moves) * fees).sum(axis=(1, 2))
