@@ -11,6 +11,7 @@ from assets.procurement.issued import Order
 from assets.report import write_report
 from orchestration.cli.bid_sheet import show_hours, show_summary
 from orchestration.cli.bidding import issue
+from orchestration.cli.head_start import head_start
 from orchestration.cli.next_step import say_next
 from orchestration.cli.options import check_order
 from orchestration.cli.results import Results, read_results, show_in_full
@@ -148,13 +149,17 @@ def report(home: Home) -> None:
 
 
 def demo(home: Home, verbose: bool) -> None:
-    say("Simulating a market and building everything. This takes a minute or two.")
+    say("Simulating a market and building everything. This takes about a minute.")
+    with head_start(home, "--select", "dispatch"):
+        _simulate(home, home.market("demo"))
+        market = home.market("demo")
+        start = max(market.window[0], add_months(market.history[1] + DAY, -_DEMO_EARLIER_MONTHS))
+        market = builder_for(home).set_window("demo", market.window_start or start, market.window_end)
+        with head_start(home, "--market", "demo", "--select", "hedging", "--select", "retail"):
+            _build_market(home, market, None, None, graph.select(graph.DAILY_GROUPS))
+            book = _build_demo_book(home)
     steps = graph.select(graph.GROUPS)
-    _simulate(home, home.market("demo"))
-    market = home.market("demo")
-    start = market.window_start or max(market.window[0], add_months(market.history[1] + DAY, -_DEMO_EARLIER_MONTHS))
-    market_steps = [step for step in steps if step.per_market]
-    results = _build_market(home, market, start, market.window_end, market_steps)
+    results = _build_market(home, market, None, None, [step for step in steps if step.per_market])
     _show_heading(results)
     summaries = [_show(results, verbose)]
     summaries.append(_show(_build_studies(home, [step for step in steps if not step.per_market]), verbose))
@@ -162,19 +167,24 @@ def demo(home: Home, verbose: bool) -> None:
     if not verbose:
         show_remarks(summaries, most=3)
     _demo_bid(home, "demo", verbose)
+    if book:
+        if verbose:
+            _show_heading(book)
+            show_in_full(book)
+        _demo_bid(home, DEMO_BOOK.name, verbose)
+    report(home)
+    say("Next: open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")
+
+
+def _build_demo_book(home: Home) -> Results | None:
+    """None if the user has a market of that name."""
     with home.warehouse.writing() as session:
         if not (book := read_markets(session).get(DEMO_BOOK.name)):
             save_market(session, book := DEMO_BOOK)
-    if book.from_simulator:
-        _simulate(home, book)
-        daily_steps = graph.select(graph.DAILY_GROUPS, "operational")
-        results = _build_market(home, home.market(book.name), None, None, daily_steps)
-        if verbose:
-            _show_heading(results)
-            show_in_full(results)
-        _demo_bid(home, book.name, verbose)
-    report(home)
-    say("Next: open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")
+    if not book.from_simulator:
+        return None
+    _simulate(home, book)
+    return _build_market(home, home.market(book.name), None, None, graph.select(graph.DAILY_GROUPS, "operational"))
 
 
 def _demo_bid(home: Home, name: str, verbose: bool) -> None:

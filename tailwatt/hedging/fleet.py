@@ -18,15 +18,18 @@ def schedule(margins: np.ndarray, min_run: int, ramp: float) -> np.ndarray:
     is dropped.
     """
     hours = len(margins)
-    output = (margins > 0).astype(np.float64)
+    output = np.zeros(hours)
+    for hour in range(hours):
+        output[hour] = margins[hour] > 0
     if min_run > 1:
-        sums = np.concatenate((np.zeros(1), np.cumsum(margins)))
-        idle, running = np.zeros(hours + 1), np.zeros(hours + 1)
+        sums, idle, running = np.zeros(hours + 1), np.zeros(hours + 1), np.zeros(hours + 1)
+        for hour in range(hours):
+            sums[hour + 1] = sums[hour] + margins[hour]
         for hour in range(hours - 1, -1, -1):
             end = min(hour + min_run, hours)
             idle[hour] = max(idle[hour + 1], sums[end] - sums[hour] + running[end])
             running[hour] = max(idle[hour], margins[hour] + running[hour + 1])
-        output[:], hour, on = 0, 0, False
+        hour, on = 0, False
         while hour < hours:
             stays = on and running[hour] > idle[hour]
             on = stays or idle[hour] > idle[hour + 1]
@@ -54,6 +57,7 @@ def _operate(
     stormy: np.ndarray,
     storm_factor: float,
     edges: np.ndarray,
+    stage_of: np.ndarray,
     count: int,
     times: np.ndarray,
     min_run: int,
@@ -63,7 +67,7 @@ def _operate(
     """Each (path, stage)'s margin per MW of one unit, summed over the units; and the unit-hours failed."""
     paths, hours = margins.shape
     earned, failed = np.zeros((paths, len(edges) - 1)), np.zeros((paths, len(edges) - 1))
-    hazard, stage_of = np.zeros(hours + 1), np.searchsorted(edges, np.arange(hours), "right") - 1
+    hazard = np.zeros(hours + 1)
     working, standby = 1 / times[0], 1 / times[1]
     for path in range(paths):
         output = schedule(margins[path], min_run, ramp)
@@ -115,6 +119,7 @@ def operate(
             np.zeros(prices.shape, bool) if stormy is None else stormy,
             unit.storm_failure_factor,
             edges,
+            np.arange(len(edges) - 1).repeat(np.diff(edges)),
             unit.count,
             np.array([unit.hours_to_failure, unit.standby_hours_to_failure, unit.hours_to_repair]),
             unit.min_run_hours,

@@ -12,6 +12,9 @@ PRICES, HEDGES, GAINS = 13, 11, 21
 CHOICES = 21
 _REACH = 0.87
 
+# LLVM inlines these. Numba's own inlining runs as fast, and takes four times as long to compile.
+_inlined = numba.njit(fastmath=True, forceinline=True)
+
 
 def gain_nodes(scale: float) -> np.ndarray:
     """Dense near zero, where the risk limit bites."""
@@ -19,18 +22,18 @@ def gain_nodes(scale: float) -> np.ndarray:
     return scale * places / (1 - np.abs(places))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+@_inlined
 def _split(place: float, nodes: int) -> tuple[int, float]:
     position = min(max(place, 0.0), 0.999999) * (nodes - 1)
     return int(position), position - int(position)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+@_inlined
 def _gain_place(gain: float, scale: float) -> float:
     return 0.5 + gain / (abs(gain) + scale) * (0.5 / _REACH)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+@_inlined
 def _at(table: np.ndarray, price: float, hedge: float, gain: float, scale: float) -> float:
     (i, u), (j, v), (k, w) = _split(price, PRICES), _split(hedge, HEDGES), _split(_gain_place(gain, scale), GAINS)
     total = 0.0
@@ -116,5 +119,7 @@ def choose(
                 if quarter == now:
                     current = (before + top[1], top[2])
             if total - penalty > best + 1e-6:
-                best, chosen[path] = total - penalty, trades
+                best = total - penalty
+                for contract in range(contracts):
+                    chosen[path, contract] = trades[contract]
     return chosen

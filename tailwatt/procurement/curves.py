@@ -32,11 +32,12 @@ def excess_costs(
     hours, bands, load_count, price_count = rt_prices.shape
     mean, cvar = np.empty((hours, bands, orders.shape[1])), np.empty((hours, bands, orders.shape[1]))
     count = max(1, round(TAIL_SHARE * load_count * price_count))
-    fixed, exposed, heads = np.empty((3, load_count))
-    taken = np.empty(load_count, np.intp)
+    fixed, exposed, heads = np.empty(load_count), np.empty(load_count), np.empty(load_count)
+    mean_rt, taken = np.empty(load_count), np.empty(load_count, np.intp)
     for hour, band in np.ndindex(hours, bands):
         da, rt = da_prices[hour, band], rt_prices[hour, band]
-        mean_rt = rt.sum(axis=1) / price_count
+        for i in range(load_count):
+            mean_rt[i] = rt[i].sum() / price_count
         for index in range(orders.shape[1]):
             total = tail = 0.0
             for i in range(load_count):

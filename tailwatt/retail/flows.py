@@ -16,7 +16,9 @@ _BLOCK = 250
 @numba.njit(cache=True, nogil=True)
 def _add_up(kwh: np.ndarray, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
     hours = kwh.shape[1]
-    net, reporting, exports = np.zeros(hours), np.zeros(hours), np.zeros(hours)
+    sums = np.zeros((4, hours))
+    net, reporting, whole, exports = sums[0], sums[1], sums[2], sums[3]
+    total = 0.0
     for meter in members:
         weight, readings = weights[meter], kwh[meter]
         for hour in range(hours):
@@ -25,7 +27,9 @@ def _add_up(kwh: np.ndarray, members: np.ndarray, weights: np.ndarray) -> np.nda
             net[hour] += reading if seen else 0.0
             reporting[hour] += weight if seen else 0.0
             exports[hour] -= reading if reading < 0 else 0.0
-    return np.stack((net, reporting, np.full(hours, weights[members].sum()), exports))
+        total += weight
+    whole[:] = total
+    return sums
 
 
 @dataclass(frozen=True)
