@@ -36,8 +36,9 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
-def _names(selection: str) -> list[str]:
-    return [name.strip() for name in selection.split(",") if name.strip()]
+def _names(selections: list[str] | None) -> list[str]:
+    """`--select` may be repeated, and each may list several names."""
+    return [name.strip() for name in ",".join(selections or []).split(",") if name.strip()]
 
 
 def _home(path: Path | None, cluster: str | None = None, lenient: bool = False) -> "Home":
@@ -121,7 +122,7 @@ def run(
     start: Annotated[date | None, FROM] = None,
     end: Annotated[date | None, TO] = None,
     model: ModelOption = None,
-    select: SelectOption = "",
+    select: SelectOption = None,
     cluster: ClusterOption = None,
     verbose: VerboseOption = False,
     home: HomeOption = None,
@@ -138,7 +139,7 @@ def backfill(
     start: FirstDay,
     end: LastDay,
     model: ModelOption = None,
-    select: SelectOption = "",
+    select: SelectOption = None,
     cluster: ClusterOption = None,
     force: Annotated[bool, typer.Option("--force", help="Rebuild the selection even if it is up to date.")] = False,
     verbose: VerboseOption = False,

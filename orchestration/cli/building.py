@@ -155,7 +155,7 @@ def demo(home: Home, verbose: bool) -> None:
         market = home.market("demo")
         start = max(market.window[0], add_months(market.history[1] + DAY, -_DEMO_EARLIER_MONTHS))
         market = builder_for(home).set_window("demo", market.window_start or start, market.window_end)
-        with head_start(home, "--market", "demo", "--select", "hedging", "--select", "retail"):
+        with head_start(home, "--market", "demo", "--select", "hedging,retail"):
             _build_market(home, market, None, None, graph.select(graph.DAILY_GROUPS))
             book = _build_demo_book(home)
     steps = graph.select(graph.GROUPS)

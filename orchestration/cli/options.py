@@ -79,7 +79,7 @@ FirstDay = Annotated[date, FROM]
 LastDay = Annotated[date, TO]
 ModelOption = Annotated[Model | None, typer.Option(help="Default: both.")]
 SelectOption = Annotated[
-    str,
+    list[str] | None,
     typer.Option(
         metavar="GROUP,...",
         help="Groups or tables to build, with what they need. Default: all but hedging and dispatch.",

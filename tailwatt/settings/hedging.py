@@ -141,7 +141,7 @@ _STUDIES: dict[str, dict[str, Any]] = {
 }
 
 
-HEDGING_PRESETS: dict[str | None, dict[str, Any]] = {"demo": {"paths": 1000, "tuning_paths": 3000, "fresh_paths": 4000}}
+HEDGING_PRESETS: dict[str | None, dict[str, Any]] = {"demo": {"paths": 500, "tuning_paths": 1500, "fresh_paths": 2000}}
 
 
 class HedgingSettings(Section):
@@ -154,11 +154,11 @@ class HedgingSettings(Section):
     first_month: date | None = Field(default=None, examples=["2027-01-01"])
     """A day in the first month of delivery. By default, the calendar quarter after the newest price."""
     paths: int = Field(default=2000, ge=200, le=50_000)
-    """Simulated years that the value and risk functions are fitted on. The market `demo` presets 1,000."""
+    """Simulated years that the value and risk functions are fitted on. The market `demo` presets 500."""
     tuning_paths: int = Field(default=6000, ge=0, le=100_000)
-    """Further ones on which the risk limit is enforced. The market `demo` presets 3,000."""
+    """Further ones on which the risk limit is enforced. The market `demo` presets 1,500."""
     fresh_paths: int = Field(default=10_000, ge=200, le=200_000)
-    """Further ones, kept for the results. The market `demo` presets 4,000."""
+    """Further ones, kept for the results. The market `demo` presets 2,000."""
     seed: int = Field(default=0, ge=0)
     """Of every random draw."""
     studies: dict[str, HedgeStudy] = Field(default={}, validate_default=True)

@@ -105,5 +105,5 @@ def test_wrapping_keeps_a_command_and_a_path_whole():
 
 def test_demo_has_fewer_hedging_paths_unless_the_user_sets_them():
     settings = parse_settings(b"[hedging]\npaths = 2000", "tailwatt.toml")
-    assert (settings["demo"].hedging.paths, settings["demo"].hedging.fresh_paths) == (2000, 4000)
+    assert (settings["demo"].hedging.paths, settings["demo"].hedging.fresh_paths) == (2000, 2000)
     assert settings["pjm"].hedging.fresh_paths == 10_000

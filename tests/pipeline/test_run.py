@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from orchestration.cli.head_start import head_start
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
 from tailwatt.home import Home
@@ -107,3 +108,12 @@ def test_market_with_only_load_says_what_it_lacks(user, hours):
     user.import_hours(hours[["load_mw"]])
     assert "real-time prices" in user("run", "--model", "paper", "--from", "2023-11-01", "--verbose")
     assert user.sql("SELECT DISTINCT target FROM forecasts")["target"].tolist() == ["load"]
+
+
+def test_head_start_builds_in_another_process(user, hours, monkeypatch):
+    user.import_hours(hours[:1200])
+    monkeypatch.setattr("orchestration.cli.head_start.cores", lambda: 2)
+    with head_start(Home(user.home), "--select", "features", "--select", "data_quality", "--model", "paper"):
+        pass
+    # Were only the last --select read, there would be no features.
+    assert set(user.sql("FROM features")["model"]) == {"paper"}
