@@ -106,7 +106,7 @@ def test_schedules_run_before_the_deadline_and_leave_old_data_alone(built, user)
 def test_revision_rebuilds_the_months_that_depend_on_it_and_no_others(built, hours, tmp_path):
     user = built.copy(tmp_path / "home")
     user.import_hours(1.1 * hours.loc["2023-11-10":"2023-11-11"])
-    assert "up to date" in user(
+    assert "Up to date" in user(
         "backfill", "--market", "mine", "--from", "2023-10-01", "--to", "2023-12-01", "--select", "bid_curves"
     )
     before, after = (

@@ -210,7 +210,7 @@ def test_simulated_data_is_labelled_and_the_bid_is_the_same():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"location": None}, r"\[markets.mine.bid\] location ="),
+        ({"location": None}, r"\[markets.mine.bid\]\s+location ="),
         ({"timezone": "America/Chicago"}, "clock is America/Chicago"),
         ({"curves": frame("pjm", [PLAIN]).iloc[:-3]}, "no curve for the hour from 2027-01-15 23:00 EST"),
         ({"curves": frame("pjm", [PLAIN]).iloc[:0]}, "and 23 more"),
