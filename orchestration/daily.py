@@ -13,7 +13,9 @@ from assets.engine.factory import URGENT
 from assets.engine.months import WHOLE
 from assets.engine.pipeline import Pipeline
 from assets.ingest import raw
+from assets.ingest.announcing import SOURCES
 from assets.ingest.hours import data_quality
+from assets.ingest.source import Days
 from assets.procurement.issued import Order, issue_bid
 from assets.report import REPORT, write_report
 from orchestration.history import MARKET, TASK
@@ -31,7 +33,7 @@ _TURN_SECONDS = 5
 def _fetch(pipeline: Pipeline, market: Market, day: date) -> None:
     settings = pipeline.home.settings_of(market)
     if market.from_simulator or settings.feed.enabled or settings.weather.places:
-        raw.fetch(pipeline, market, raw.Days(last_day=str(day))).raise_problems()
+        raw.fetch(pipeline, market, Days(last_day=str(day))).raise_problems()
 
 
 def _in_turns(home: Home, names: list[str], work: Callable[[str], None]) -> None:
@@ -95,7 +97,7 @@ def daily_schedule(home: Home, market: Market) -> dg.ScheduleDefinition:
     start = update_time(settings)
     keys = [REPORT]
     for member in home.family(name):
-        steps = [*raw.SOURCES, *graph.daily_steps(member)]
+        steps = [*SOURCES, *graph.daily_steps(member)]
         keys += [step.path(member.name, table) for step in steps for table in step.tables]
         keys.append([member.name, ISSUED_BIDS.name])
     job = dg.define_asset_job(

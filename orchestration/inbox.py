@@ -9,7 +9,7 @@ import dagster as dg
 
 from assets.engine.pipeline import Pipeline
 from assets.graph import keep_current
-from assets.ingest.raw import deliver
+from assets.ingest.changes import deliver
 from assets.report import write_report
 from orchestration.history import TASK
 from orchestration.importing import market_flags, read_files

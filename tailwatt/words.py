@@ -65,3 +65,13 @@ def dollars(amount: float) -> str:
     else:
         text = f"{size:,.0f}"
     return f"{'−' if round(amount) < 0 else ''}${text}"
+
+
+def less_or_more(saving_percent: float) -> str:
+    return f"{abs(saving_percent):.2f}% {'less' if saving_percent >= 0 else 'more'}"
+
+
+def against_forecast(saving_percent: float) -> str:
+    """To follow "the bid cost"."""
+    compared = f"{less_or_more(saving_percent)} than" if round(saving_percent, 2) else "the same as"
+    return f"{compared} bidding the forecast"

@@ -94,6 +94,7 @@ def _plausible(quality: pd.DataFrame, scope: Scope) -> Verdict:
     found = [
         f"{row.series} is hard to believe in {row.implausible_hours:,} hours, "
         f"first at {row.first_implausible_hour:%Y-%m-%d %H:%M} UTC"
+        + (", and those are not used" if row.series == "load_mw" else "")
         for row in quality[quality["implausible_hours"] > 0].itertuples()
     ]
     return not found, "; ".join(found) or "Every value is plausible"

@@ -16,9 +16,9 @@ from tailwatt.market import Market
 from tailwatt.sources.feeds import Fetched
 from tailwatt.sources.feeds.open_meteo import OpenMeteo
 from tailwatt.sources.feeds.weather import ARCHIVE_START, DAYS_AHEAD, FETCHED_ON_EVE, WeatherFeed
-from tailwatt.sources.readings import WEATHER
 from tailwatt.warehouse.readings import fetched_days
 from tailwatt.warehouse.session import Session
+from tailwatt.weather import WEATHER
 
 _UPDATE_HISTORY = 400 * DAY
 # The seconds that each run has spent on weather, so that many books do not each wait for a service that is down.

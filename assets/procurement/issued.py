@@ -9,7 +9,7 @@ import pandas as pd
 from assets.engine.factory import URGENT, pipeline_of
 from assets.engine.metadata import Metadata, asset_spec, preview
 from assets.engine.pipeline import Pipeline
-from assets.ingest.raw import follow_meters
+from assets.ingest.changes import follow_meters
 from assets.models import operational
 from assets.procurement import operational as bidding
 from assets.procurement.draft import NEEDS, Draft

@@ -7,6 +7,8 @@ from assets.engine.ledger import Plan
 from assets.engine.months import WHOLE
 from assets.engine.steps import Step
 from assets.ingest import raw
+from assets.ingest.changes import follow_meters
+from assets.ingest.source import Days
 from assets.procurement.issued import Order
 from assets.report import write_report
 from orchestration.cli.bid_sheet import show_hours, show_summary
@@ -92,7 +94,7 @@ def _show_with_remarks(results: Results, verbose: bool) -> None:
 
 
 def _simulate(home: Home, market: Market) -> None:
-    perform(home, "fetch", market.name, lambda pipeline: raw.fetch(pipeline, market, raw.Days()))
+    perform(home, "fetch", market.name, lambda pipeline: raw.fetch(pipeline, market, Days()))
 
 
 def _build(home: Home, task: str, name: str, wanted: Plan, force: bool = False) -> None:
@@ -104,7 +106,7 @@ def _build_market(home: Home, market: Market, start: date | None, end: date | No
         _simulate(home, market)
     # A book that is one of its own segments needs them first.
     if market.follows and any(step.group not in ("ingest", "retail") for step in steps):
-        perform(home, "run", market.name, lambda pipeline: raw.follow_meters(pipeline, market.name))
+        perform(home, "run", market.name, lambda pipeline: follow_meters(pipeline, market.name))
     builder = builder_for(home)
     market = builder.set_window(market.name, start, end)
     wanted = graph.usual_months(steps, builder.ledger(market.name))

@@ -44,7 +44,7 @@ def import_files(
         preview(home, market, delivery)
         return
     # Dagster and the models are loaded only now, so that a bad file is refused at once.
-    from assets.ingest.raw import deliver
+    from assets.ingest.changes import deliver
     from orchestration.cli.next_step import say_next
     from orchestration.cli.running import perform
 
@@ -67,6 +67,7 @@ def import_files(
 def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
     from assets.engine.pipeline import Pipeline
     from assets.ingest import feed, raw
+    from assets.ingest.source import Days
     from orchestration.cli.next_step import say_next
     from orchestration.cli.running import perform
 
@@ -76,7 +77,7 @@ def fetch(home: Home, name: str, start: date, end: date, force: bool) -> None:
         feed.check_feed(home, market)
 
     def work(pipeline: Pipeline) -> Delivery:
-        delivery = raw.fetch(pipeline, market, raw.Days(first_day=str(start), last_day=str(end), force=force))
+        delivery = raw.fetch(pipeline, market, Days(first_day=str(start), last_day=str(end), force=force))
         delivery.raise_problems()
         return delivery
 

@@ -12,7 +12,7 @@ from orchestration.cli.results import Results
 from orchestration.cli.terminal import counted, say
 from tailwatt.forecast.validation import POWERFUL_OBSERVATIONS
 from tailwatt.procurement.backtest import PAPER_CAUTION
-from tailwatt.words import POLICIES, dollars, without_identifiers
+from tailwatt.words import POLICIES, against_forecast, dollars, less_or_more, without_identifiers
 
 _SHORT = 190
 """Characters: about two lines."""
@@ -23,10 +23,6 @@ class Summary:
     lines: list[str]
     warnings: list[str]
     notes: list[str]
-
-
-def _less_or_more(saving_percent: float) -> str:
-    return f"{abs(saving_percent):.2f}% {'less' if saving_percent >= 0 else 'more'}"
 
 
 def _backtest(rows: pd.DataFrame, scope: Scope) -> str:
@@ -43,10 +39,10 @@ def _backtest(rows: pd.DataFrame, scope: Scope) -> str:
         return f"Backtest: your policy is to bid the forecast, which cost {dollars(row.cost_usd)}."
     saving = row.saving_vs_median_percent
     who = POLICIES[row.policy] if row.policy == "optimal" else f"the {POLICIES[row.policy]} bid"
-    text = f"Backtest: {who} cost {_less_or_more(saving)} than bidding the forecast"
+    text = f"Backtest: {who} cost {against_forecast(saving)}"
     if pd.notna(row.saving_vs_median_low_percent):
         low, high = row.saving_vs_median_low_percent, row.saving_vs_median_high_percent
-        text += f" (90% interval: {_less_or_more(high)} to {_less_or_more(low)})"
+        text += f" (90% interval: {less_or_more(high)} to {less_or_more(low)})"
         if low < 0 < high:
             text += ", which may be chance"
     text += "."
@@ -108,10 +104,13 @@ def summarize(results: Results) -> Summary:
     frames = {step.name: rows for step, rows in results.frames.items()}
     lines = [tell(frames[name], results.scope) for name, tell in _TOLD.items() if name in frames]
     lines.insert(int("backtest_summary" in frames), _forecast_test(results))
+    told_already = {"chi_square"}
+    if any(verdict.check == "plausibility" for verdict in results.verdicts):
+        told_already.add("screening")
     warnings = [
         verdict.text
         for verdict in results.verdicts
-        if not (verdict.passed or _is_papers_test(verdict.step) or verdict.check == "chi_square")
+        if not (verdict.passed or _is_papers_test(verdict.step) or verdict.check in told_already)
     ]
     return Summary([line for line in lines if line], warnings, results.notes)
 

@@ -61,7 +61,7 @@ def show_imports(home: Home, name: str | None) -> None:
 
 def _change(home: Home, task: str, name: str, edit: Callable[[Session], Result]) -> Result:
     # Dagster is loaded only now, so that a mistake is refused at once.
-    from assets.ingest.raw import change
+    from assets.ingest.changes import change
     from orchestration.cli.running import perform
 
     return perform(home, task, name, lambda pipeline: change(pipeline, name, edit))

@@ -7,7 +7,7 @@ from tailwatt.forecast.validation import FAILURES_BY_CHANCE, POWERFUL_OBSERVATIO
 from tailwatt.report import html
 from tailwatt.report.promises import LEAST_HELD_PERCENT
 from tailwatt.report.view import MarketView
-from tailwatt.words import POLICIES, dollars
+from tailwatt.words import POLICIES, against_forecast, dollars, less_or_more
 
 Answer = tuple[list[str], bool]
 """Paragraphs, and whether they are a warning."""
@@ -43,10 +43,6 @@ def _trust(view: MarketView) -> Answer:
     ], any(doubts.values())
 
 
-def _less_or_more(saving_percent: float) -> str:
-    return f"{abs(saving_percent):.2f}% {'less' if saving_percent >= 0 else 'more'}"
-
-
 def _saving(view: MarketView) -> Answer:
     bid = view.settings.bid
     chosen = "AND model = 'operational' AND settlement = ? AND policy = ? AND saving_vs_median_percent NOTNULL"
@@ -62,8 +58,8 @@ def _saving(view: MarketView) -> Answer:
     limit, cap = view.settings.bidding.daily_limit_percent, view.settings.bidding.daily_limit_usd
     limits = f"{limit:g}%" if cap is None else f"{limit:g}% or {dollars(cap)}"
     return [
-        f"From {start} to {end}, the {POLICIES[bid.policy]} bid cost {_less_or_more(saving)} than bidding the "
-        f"forecast. The 90% interval runs from {_less_or_more(high)} to {_less_or_more(low)}{doubt}.",
+        f"From {start} to {end}, the {POLICIES[bid.policy]} bid cost {against_forecast(saving)}. "
+        f"The 90% interval runs from {less_or_more(high)} to {less_or_more(low)}{doubt}.",
         f"Its worst 5% of days added {own.risk_percent:.1f}% of a day's bill, or {dollars(own.risk_usd)}, "
         f"against a limit of {limits}. The worst of all added {dollars(own.worst_day_usd)}.",
     ], high < 0 or own.risk_percent > limit or (cap is not None and own.risk_usd > cap)

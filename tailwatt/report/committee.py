@@ -24,7 +24,8 @@ from tailwatt.warehouse.session import Session
 _STYLES = {KEPT: "kept", EARLY: "", BROKEN: "trouble", UNTESTED: "quiet"}
 _KEY = (
     f"“{KEPT}” allows for chance, except on a limit or a bound. “{EARLY}” means too short a record, with no clear "
-    "miss so far. All but the issued bids are replayed on history."
+    "miss so far. All but the issued bids are replayed on history. A reserve is a percentage of each hour's forecast, "
+    "so it is large for a load that at times falls far, as with solar."
 )
 _MOST_WITHOUT_SUMMARY = 2
 
@@ -62,7 +63,10 @@ def _limits(view: MarketView) -> Iterator[Markup]:
         f"worst_day_{ending}": (f"Worst day ({unit[0]})", amount),
         "months_held_percent": ("Months it held (%)", ".0f"),
     }
-    reading = f"Cost above bidding the forecast, in {unit}. The limit is on the mean of the worst 5% of days."
+    reading = (
+        f"Cost above bidding the forecast, in {unit}. The limit is on the mean of the worst 5% of days. "
+        "In a single month that is one or two days, so some months go over."
+    )
     title = html.heading(4, "What each limit would have risked", view.market.simulated)
     yield html.block([title, html.paragraph(reading, "quiet footnote"), html.table(points.assign(name=names), columns)])
 

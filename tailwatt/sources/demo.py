@@ -13,17 +13,8 @@ import pandas as pd
 from tailwatt.days import DAY, clock, day_start, hours_between
 from tailwatt.errors import TailwattError
 from tailwatt.market import BUILT_IN
-from tailwatt.sources.readings import (
-    DA_PRICE,
-    LOAD,
-    LOAD_FORECAST,
-    RADIATION_FORECAST,
-    RT_PRICE,
-    TEMPERATURE,
-    TEMPERATURE_FORECAST,
-    Readings,
-    hourly_readings,
-)
+from tailwatt.sources.readings import DA_PRICE, LOAD, LOAD_FORECAST, RT_PRICE, TEMPERATURE, Readings, hourly_readings
+from tailwatt.weather import RADIATION_FORECAST, TEMPERATURE_FORECAST
 
 EPOCH = date(1995, 1, 1)
 TIMEZONE = BUILT_IN["demo"].timezone

@@ -8,7 +8,8 @@ from tailwatt.market import Market
 from tailwatt.settings.feed import FEED_SERIES
 from tailwatt.settings.model import Settings
 from tailwatt.sources.pjm_zones import RTO, Area, feed_area
-from tailwatt.sources.readings import LOAD, LOAD_FORECAST, SOLAR_FORECAST, WEATHER, WIND_FORECAST
+from tailwatt.sources.readings import LOAD, LOAD_FORECAST, SOLAR_FORECAST, WIND_FORECAST
+from tailwatt.weather import WEATHER
 
 FIRST_PJM_ISSUE = time(5, 45)
 """The earliest issue that PJM's forecast history keeps of the day before delivery."""

@@ -12,18 +12,6 @@ LOAD_FORECAST = "load_forecast_mw"
 GAS = "gas_usd_per_mmbtu"
 WIND_FORECAST = "wind_forecast_mw"
 SOLAR_FORECAST = "solar_forecast_mw"
-TEMPERATURE_FORECAST = "temperature_forecast_c"
-DEWPOINT_FORECAST = "dewpoint_forecast_c"
-WIND_SPEED_FORECAST = "wind_speed_forecast_ms"
-RADIATION_FORECAST = "radiation_forecast_wm2"
-
-WEATHER = {
-    TEMPERATURE_FORECAST: (-60.0, 56.0),
-    DEWPOINT_FORECAST: (-70.0, 36.0),
-    WIND_SPEED_FORECAST: (0.0, 75.0),
-    RADIATION_FORECAST: (-10.0, 1400.0),  # interpolation leaves small negative values at dusk
-}
-"""The weather forecasts, each with the least and the most that can be believed of an hour."""
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from tailwatt.forecast.operational.model import OperationalModel, fit_operationa
 from tailwatt.forecast.operational.reasons import reasons
 from tailwatt.forecast.operational.regressors.load_inputs import fit_records
 from tailwatt.forecast.operational.weather_response import fit_response, weather_effect
-from tailwatt.forecast.operational.weather_terms import RADIATION, TEMPERATURE
 from tailwatt.frames import pack, unpack
 from tailwatt.settings.forecast import OperationalSettings
 from tailwatt.settings.markets import MarketSettings
+from tailwatt.weather import RADIATION_FORECAST, TEMPERATURE_FORECAST
 
 ZONE = "America/New_York"
 KNOWLEDGE = Knowledge.of(ZONE, MarketSettings())
@@ -39,8 +39,8 @@ def town():
     columns = {
         "load_mw": 100 * np.exp(expected + rng.normal(0, 0.005, len(index))),
         "temperature_c": temperature,
-        TEMPERATURE: temperature + rng.normal(0, 0.3, len(index)),
-        RADIATION: 1000 * sun,
+        TEMPERATURE_FORECAST: temperature + rng.normal(0, 0.3, len(index)),
+        RADIATION_FORECAST: 1000 * sun,
         LOAD_FORECAST: 100 * np.exp(expected),
     }
     return pd.DataFrame({name: np.asarray(values) for name, values in columns.items()}, index)
@@ -74,17 +74,17 @@ def by_weather(town):
 
 def test_weather_explains_the_load_and_without_it_the_range_widens(town, by_weather):
     error, width = forecast(by_weather, town)
-    blind_error, blind_width = forecast(by_weather, town.drop(columns=TEMPERATURE))
+    blind_error, blind_width = forecast(by_weather, town.drop(columns=TEMPERATURE_FORECAST))
     assert error < 0.015 < 0.04 < blind_error < 0.15
     assert blind_width > 3 * width
-    assert error < forecast(by_weather, town.drop(columns=RADIATION))[0] < blind_error / 2
+    assert error < forecast(by_weather, town.drop(columns=RADIATION_FORECAST))[0] < blind_error / 2
 
 
 def test_a_perfect_load_forecast_is_not_spoilt_and_outlives_the_weather(town):
     model, month = fitted(town), town.loc["2023-09-01 04:00Z":]
     given = np.abs(np.log(month[LOAD_FORECAST] / month["load_mw"])).mean()
     assert forecast(model, town)[0] < 1.01 * given
-    assert forecast(model, town.drop(columns=[TEMPERATURE, RADIATION]))[0] < 1.1 * given
+    assert forecast(model, town.drop(columns=[TEMPERATURE_FORECAST, RADIATION_FORECAST]))[0] < 1.1 * given
 
 
 def test_only_a_forecast_that_follows_the_load_is_leant_on_whatever_its_size(town):
@@ -105,13 +105,13 @@ def test_equally_good_unrelated_forecasts_share_equally():
 
 
 def test_observed_temperatures_teach_a_response_that_the_forecasts_have_not_seen(town):
-    hours = town[["load_mw", "temperature_c", TEMPERATURE]].copy()
+    hours = town[["load_mw", "temperature_c", TEMPERATURE_FORECAST]].copy()
     # Five weeks of forecasts, in which nothing changes.
-    hours.loc[:"2023-08-26", TEMPERATURE] = np.nan
-    hours.loc["2023-08-27":, [TEMPERATURE, "temperature_c", "load_mw"]] = 22.0, 22.0, 110.0
+    hours.loc[:"2023-08-26", TEMPERATURE_FORECAST] = np.nan
+    hours.loc["2023-08-27":, [TEMPERATURE_FORECAST, "temperature_c", "load_mw"]] = 22.0, 22.0, 110.0
     history = features_of(rows_of(hours, FIRST), ZONE)
     response = fit_response(history, LoadScale.fit(history["load_mw"]), np.ones(len(history["hour"])))
-    hours.loc["2023-09-29":, TEMPERATURE] = 27.0
+    hours.loc["2023-09-29":, TEMPERATURE_FORECAST] = 27.0
     warm = features_of(rows_of(hours, LAST), ZONE)
     assert weather_effect(warm, response, "delivery").mean() == pytest.approx(5 * COOLING_PER_DEGREE, rel=0.2)
 
@@ -120,15 +120,17 @@ def test_a_books_own_weather_comes_first_and_nonsense_is_missing(town):
     def terms(hours):
         return unpack(rows_of(hours, LAST)["features"]).filter(regex="^weather_")
 
-    both = town.assign(**{f"own_{TEMPERATURE}": town[TEMPERATURE], TEMPERATURE: 0.0})
+    both = town.assign(**{f"own_{TEMPERATURE_FORECAST}": town[TEMPERATURE_FORECAST], TEMPERATURE_FORECAST: 0.0})
     pd.testing.assert_frame_equal(terms(both), terms(town))
-    pd.testing.assert_frame_equal(terms(town.assign(**{f"own_{TEMPERATURE}": -9999.0})), terms(town))
+    pd.testing.assert_frame_equal(terms(town.assign(**{f"own_{TEMPERATURE_FORECAST}": -9999.0})), terms(town))
 
 
 @pytest.mark.parametrize(("day", "delay"), [(date(2023, 3, 13), 0), (date(2023, 9, 12), 2), (date(2023, 9, 12), 120)])
 def test_rewriting_the_unknown_future_changes_no_feature(town, day, delay):
     knowledge = Knowledge.of(ZONE, MarketSettings(temperature_delay_hours=delay))
-    hours = town.assign(dewpoint_forecast_c=town[TEMPERATURE] - 5, wind_speed_forecast_ms=town[TEMPERATURE] / 5)
+    hours = town.assign(
+        dewpoint_forecast_c=town[TEMPERATURE_FORECAST] - 5, wind_speed_forecast_ms=town[TEMPERATURE_FORECAST] / 5
+    )
     changed = hours.copy()
     for series in ("load_mw", "temperature_c"):
         changed.loc[~knowledge.is_known(series, hours.index, day), series] = 33.0
@@ -140,7 +142,7 @@ def test_rewriting_the_unknown_future_changes_no_feature(town, day, delay):
 def test_rewriting_the_unknown_future_changes_no_fit(town, by_weather):
     changed = town.drop(columns=LOAD_FORECAST)
     changed.loc[~KNOWLEDGE.is_known("load_mw", town.index, MONTH), ["load_mw", "temperature_c"]] = 33.0
-    changed.loc["2023-09-02 04:00Z":, [TEMPERATURE, RADIATION]] = 33.0
+    changed.loc["2023-09-02 04:00Z":, [TEMPERATURE_FORECAST, RADIATION_FORECAST]] = 33.0
     one, other = (
         model.predict("load", features_of(rows_of(hours, MONTH, MONTH), ZONE)).distribution.values
         for model, hours in ((by_weather, town), (fitted(changed), changed))
@@ -157,7 +159,7 @@ def test_reasons_find_the_weekend_and_a_hot_day(town, by_weather):
     friday, saturday = of_day(town, date(2023, 9, 15)), of_day(town, date(2023, 9, 16))
     assert (saturday["calendar"] - friday["calendar"]) / friday["median"] == pytest.approx(WEEKEND, abs=0.03)
     hot = town.copy()
-    hot.loc["2023-09-15 04:00Z":, TEMPERATURE] += 5
+    hot.loc["2023-09-15 04:00Z":, TEMPERATURE_FORECAST] += 5
     rise = of_day(hot, date(2023, 9, 15)) - friday
     assert rise["median"] / friday["median"] == pytest.approx(np.expm1(5 * COOLING_PER_DEGREE), rel=0.25)
     assert rise["weather"] == pytest.approx(rise["median"], rel=0.05)

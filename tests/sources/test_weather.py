@@ -17,7 +17,7 @@ from tailwatt.sources.feed_limits import feed_limits
 from tailwatt.sources.feeds.open_meteo import KEY_VARIABLE, OpenMeteo, address
 from tailwatt.sources.feeds.weather import WeatherFeed
 from tailwatt.sources.files import ReadOptions, read_market_bytes
-from tailwatt.sources.readings import RADIATION_FORECAST, TEMPERATURE_FORECAST, WEATHER, WIND_SPEED_FORECAST
+from tailwatt.weather import RADIATION_FORECAST, TEMPERATURE_FORECAST, WEATHER, WIND_SPEED_FORECAST
 from tests.servers import Reply, WeatherServer, simulated
 
 ZONE, TODAY = "America/New_York", date(2025, 11, 1)

@@ -16,12 +16,8 @@ from tailwatt.forecast.operational.quantities import (
     observed_weather_name,
     weather_name,
 )
-from tailwatt.forecast.operational.weather_terms import (
-    BELIEVABLE,
-    HOURS_AHEAD,
-    temperature_terms,
-    weather_terms,
-)
+from tailwatt.forecast.operational.weather_terms import HOURS_AHEAD, temperature_terms, weather_terms
+from tailwatt.weather import WEATHER
 
 _RECORD_DAYS = 14
 
@@ -82,7 +78,7 @@ def forecast_record(forecast: np.ndarray, load: np.ndarray, places: Places) -> n
 def weather_features(inputs: Mapping[str, np.ndarray], places: Places) -> Columns:
     """The terms of whichever weather columns are among `inputs`. A book's own come before its market's."""
     forecasts = {}
-    for name in BELIEVABLE:
+    for name in WEATHER:
         own, market = inputs.get(OWN_PREFIX + name), inputs.get(name)
         if own is not None and market is not None:
             forecasts[name] = np.where(np.isnan(own), market, own)

@@ -39,9 +39,9 @@ from tailwatt.forecast.operational.quantities import (
 from tailwatt.forecast.operational.scales import from_price_scale, price_scale
 from tailwatt.forecast.operational.short_windows import short_window_prices
 from tailwatt.forecast.operational.supply_curve import recent_price_at
-from tailwatt.forecast.operational.weather_terms import BELIEVABLE
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
 from tailwatt.frames import pack, unpack
+from tailwatt.weather import WEATHER
 
 _MEMORY_DAYS, _GAP_DAYS = 28, 56
 _PADDING_DAYS = _MEMORY_DAYS + 8
@@ -154,7 +154,7 @@ def _announced(name: str, values: np.ndarray, grid: _Grid) -> dict[str, np.ndarr
 
 def _believable(name: str, values: np.ndarray) -> np.ndarray:
     if is_weather(name):
-        low, high = BELIEVABLE[name.removeprefix(OWN_PREFIX)]
+        low, high = WEATHER[name.removeprefix(OWN_PREFIX)]
         return np.where((low <= values) & (values <= high), values, np.nan)
     return believable_forecasts(values) if "load" in name else values
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from tailwatt.forecast.load_scale import LoadScale
 from tailwatt.forecast.operational.scales import price_scale
-from tailwatt.forecast.operational.weather_terms import BELIEVABLE, TEMPERATURE_TERMS, TERMS
+from tailwatt.forecast.operational.weather_terms import TEMPERATURE_TERMS, TERMS
 from tailwatt.forecast.targets import OUTCOME_COLUMNS
+from tailwatt.weather import WEATHER
 
 CALENDAR = {
     "hour": "The delivery hour on the market's clock",
@@ -86,7 +87,7 @@ def record_name(column: str) -> str:
 
 
 def is_weather(column: str) -> bool:
-    return column.removeprefix(OWN_PREFIX) in BELIEVABLE
+    return column.removeprefix(OWN_PREFIX) in WEATHER
 
 
 _DECLARED = {

@@ -8,10 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-TEMPERATURE, DEWPOINT = "temperature_forecast_c", "dewpoint_forecast_c"
-WIND, RADIATION = "wind_speed_forecast_ms", "radiation_forecast_wm2"
-# Beyond these a value is a code for missing, or is in another unit.
-BELIEVABLE = {TEMPERATURE: (-60, 60), DEWPOINT: (-70, 40), WIND: (0, 75), RADIATION: (-10, 1500)}
+from tailwatt.weather import DEWPOINT_FORECAST, RADIATION_FORECAST, TEMPERATURE_FORECAST, WIND_SPEED_FORECAST
 
 # Rooms follow the air within hours, and walls within a day.
 _QUICK_HALF_LIFE_HOURS, _SLOW_HALF_LIFE_HOURS = 4, 20
@@ -70,22 +67,25 @@ def temperature_terms(temperature: np.ndarray) -> dict[str, np.ndarray]:
 
 def weather_terms(forecasts: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Those of `TERMS` that the given weather columns allow."""
-    terms = temperature_terms(forecasts[TEMPERATURE]) if TEMPERATURE in forecasts else {}
-    if DEWPOINT in forecasts:
-        terms["humidity"] = _softened(forecasts[DEWPOINT] - 12)
-    if RADIATION in forecasts:
-        terms["sunshine"] = forecasts[RADIATION] / 1000
-    if TEMPERATURE not in forecasts:
+    terms = temperature_terms(forecasts[TEMPERATURE_FORECAST]) if TEMPERATURE_FORECAST in forecasts else {}
+    if DEWPOINT_FORECAST in forecasts:
+        terms["humidity"] = _softened(forecasts[DEWPOINT_FORECAST] - 12)
+    if RADIATION_FORECAST in forecasts:
+        terms["sunshine"] = forecasts[RADIATION_FORECAST] / 1000
+    if TEMPERATURE_FORECAST not in forecasts:
         return terms
-    day = pd.DataFrame(forecasts[TEMPERATURE]).ffill().mean(axis=1).to_numpy()[:, None]
-    day = np.where(np.isnan(forecasts[TEMPERATURE]), np.nan, day)
+    day = pd.DataFrame(forecasts[TEMPERATURE_FORECAST]).ffill().mean(axis=1).to_numpy()[:, None]
+    day = np.where(np.isnan(forecasts[TEMPERATURE_FORECAST]), np.nan, day)
     terms["day_heating"], terms["day_cooling"] = _softened(15 - day), _softened(day - 17)
     heating, cooling = terms["quick_heating"], terms["quick_cooling"]
-    if DEWPOINT in forecasts:
+    if DEWPOINT_FORECAST in forecasts:
         terms["humid_cooling"] = terms["humidity"] * cooling
-    if WIND in forecasts:
-        terms["wind_heating"], terms["wind_cooling"] = forecasts[WIND] * heating, forecasts[WIND] * cooling
-    if RADIATION in forecasts:
+    if WIND_SPEED_FORECAST in forecasts:
+        terms["wind_heating"], terms["wind_cooling"] = (
+            forecasts[WIND_SPEED_FORECAST] * heating,
+            forecasts[WIND_SPEED_FORECAST] * cooling,
+        )
+    if RADIATION_FORECAST in forecasts:
         warmth = _smoothed(terms["sunshine"], _QUICK_HALF_LIFE_HOURS)
         terms["sunny_heating"], terms["sunny_cooling"] = warmth * heating, warmth * cooling
     return terms

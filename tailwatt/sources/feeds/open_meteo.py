@@ -18,13 +18,7 @@ from tailwatt.settings.weather import WeatherSettings
 from tailwatt.sources.feeds.feed import Retry
 from tailwatt.sources.feeds.limiter import Limiter
 from tailwatt.sources.feeds.transport import Transport, describe_body
-from tailwatt.sources.readings import (
-    DEWPOINT_FORECAST,
-    RADIATION_FORECAST,
-    TEMPERATURE_FORECAST,
-    WEATHER,
-    WIND_SPEED_FORECAST,
-)
+from tailwatt.weather import DEWPOINT_FORECAST, RADIATION_FORECAST, TEMPERATURE_FORECAST, WEATHER, WIND_SPEED_FORECAST
 
 KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _DEGREES = {"°C": (0.0, 1.0), "°F": (-32.0, 5 / 9)}

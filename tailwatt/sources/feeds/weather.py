@@ -9,7 +9,8 @@ import pandas as pd
 from tailwatt.days import DAY, clock, hours_between, on_clock, today
 from tailwatt.sources.feeds.fetching import Fetched
 from tailwatt.sources.feeds.open_meteo import OpenMeteo
-from tailwatt.sources.readings import TEMPERATURE_FORECAST, WEATHER, Readings, hourly_readings
+from tailwatt.sources.readings import Readings, hourly_readings
+from tailwatt.weather import TEMPERATURE_FORECAST, WEATHER
 
 ARCHIVE_START = date(2024, 1, 1)
 DAYS_AHEAD = 2

@@ -7,7 +7,8 @@ import pandas as pd
 
 from tailwatt.days import clock_column
 from tailwatt.sources.files.table import Table
-from tailwatt.sources.readings import WEATHER, Readings
+from tailwatt.sources.readings import Readings
+from tailwatt.weather import WEATHER
 
 KEY = ["series", "interval_start", "minutes"]
 _MOST_STRAYS = 0.05

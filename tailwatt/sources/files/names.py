@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from tailwatt.sources.readings import DA_PRICE, GAS, LOAD, RT_PRICE, TEMPERATURE, TEMPERATURE_FORECAST
+from tailwatt.sources.readings import DA_PRICE, GAS, LOAD, RT_PRICE, TEMPERATURE
+from tailwatt.weather import TEMPERATURE_FORECAST
 
 START, END, DATE, HOUR_ENDING, HOUR_BEGINNING = (
     "interval_start",
