@@ -156,7 +156,7 @@ def _study(view: MarketView, name: str, summary: pd.DataFrame) -> Iterator[Marku
             line(POLICIES[policy], of["limit_usd"], of["expected_profit_usd"], style, "lines+markers")
             for style, (policy, of) in enumerate(met.groupby("policy"))
         ]
-        reading = "What a tighter limit costs."
+        reading = "What a tighter limit costs. Where adapting to prices earns too little, the advice is the calendar."
         if len(met) < len(frontier):
             reading += " Limits that were not met are left out."
         figures.append(chart("Frontier", reading, traces, "Monthly limit ($)", "Expected profit ($)", True))

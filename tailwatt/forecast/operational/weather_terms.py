@@ -81,10 +81,8 @@ def weather_terms(forecasts: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     if DEWPOINT_FORECAST in forecasts:
         terms["humid_cooling"] = terms["humidity"] * cooling
     if WIND_SPEED_FORECAST in forecasts:
-        terms["wind_heating"], terms["wind_cooling"] = (
-            forecasts[WIND_SPEED_FORECAST] * heating,
-            forecasts[WIND_SPEED_FORECAST] * cooling,
-        )
+        wind = forecasts[WIND_SPEED_FORECAST]
+        terms["wind_heating"], terms["wind_cooling"] = wind * heating, wind * cooling
     if RADIATION_FORECAST in forecasts:
         warmth = _smoothed(terms["sunshine"], _QUICK_HALF_LIFE_HOURS)
         terms["sunny_heating"], terms["sunny_cooling"] = warmth * heating, warmth * cooling
