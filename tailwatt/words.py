@@ -75,3 +75,8 @@ def against_forecast(saving_percent: float) -> str:
     """To follow "the bid cost"."""
     compared = f"{less_or_more(saving_percent)} than" if round(saving_percent, 2) else "the same as"
     return f"{compared} bidding the forecast"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 row`, `1,200 rows`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,6 +10,7 @@ from tailwatt.screening.marks import screen
 from tailwatt.screening.words import in_words
 from tailwatt.sources import hourly
 from tailwatt.warehouse.tables import ingest as tables
+from tailwatt.words import counted
 
 RAW = tuple(
     Step((table,), "ingest", monthly=True)
@@ -21,9 +22,8 @@ METERS = Step((tables.METER_HOURS,), "ingest")
 @check("screening")
 def _nothing_marked(marks: pd.DataFrame, scope: Scope) -> Verdict:
     """Screening has marked no load in these months."""
-    return marks.empty, f"{len(marks):,} hours of load are not used. " + " ".join(
-        in_words(marks, scope.market.timezone, 3)
-    )
+    newest = in_words(marks, scope.market.timezone, 3)
+    return marks.empty, " ".join([f"Load is not used in {counted(len(marks), 'hour')}.", *newest])
 
 
 @step(
@@ -82,7 +82,7 @@ def _fresh(quality: pd.DataFrame, scope: Scope) -> Verdict:
 def _no_gaps(quality: pd.DataFrame, scope: Scope) -> Verdict:
     """Each series has every hour from its first to its last."""
     found = [
-        f"{row.series} lacks {row.missing_hours:,} hours (longest gap: {row.longest_gap_hours:,})"
+        f"{row.series} lacks {counted(row.missing_hours, 'hour')} (longest gap: {row.longest_gap_hours:,})"
         for row in quality[quality["missing_hours"] > 0].itertuples()
     ]
     return not found, "; ".join(found) or "No gaps"
@@ -92,9 +92,9 @@ def _no_gaps(quality: pd.DataFrame, scope: Scope) -> Verdict:
 def _plausible(quality: pd.DataFrame, scope: Scope) -> Verdict:
     """Prices and temperatures are in range, and screening has marked no load."""
     found = [
-        f"{row.series} is hard to believe in {row.implausible_hours:,} hours, "
+        f"{row.series} is hard to believe in {counted(row.implausible_hours, 'hour')}, "
         f"first at {row.first_implausible_hour:%Y-%m-%d %H:%M} UTC"
-        + (", and those are not used" if row.series == "load_mw" else "")
+        + (", and is not used there" if row.series == "load_mw" else "")
         for row in quality[quality["implausible_hours"] > 0].itertuples()
     ]
     return not found, "; ".join(found) or "Every value is plausible"

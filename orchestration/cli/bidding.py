@@ -7,7 +7,7 @@ from assets.procurement.issued import Order, issue_bid
 from orchestration import pruning
 from orchestration.cli.bid_sheet import show_hours, show_summary
 from orchestration.cli.running import perform
-from orchestration.cli.terminal import counted, say
+from orchestration.cli.terminal import say
 from orchestration.daily import UPDATE, daily_update
 from orchestration.watch import watch
 from tailwatt import alerts
@@ -18,6 +18,7 @@ from tailwatt.errors import TailwattError, Temporary
 from tailwatt.home import Home
 from tailwatt.settings.markets import BookSettings
 from tailwatt.warehouse.markets import find_market
+from tailwatt.words import counted
 
 
 def read_bid(home: Home, name: str, day: date) -> IssuedBid:

@@ -19,7 +19,7 @@ from orchestration.cli.options import check_order
 from orchestration.cli.results import Results, read_results, show_in_full
 from orchestration.cli.running import builder_for, perform
 from orchestration.cli.summary import Summary, show_remarks, show_summary_lines, summarize
-from orchestration.cli.terminal import counted, say
+from orchestration.cli.terminal import say
 from tailwatt.cluster import connect
 from tailwatt.days import DAY, add_months, months_between
 from tailwatt.errors import TailwattError
@@ -27,6 +27,7 @@ from tailwatt.home import ELSEWHERE, Home
 from tailwatt.market import DEMO_BOOK, STUDIES, Market
 from tailwatt.warehouse.markets import read_markets, save_market
 from tailwatt.warehouse.tables.dispatch import DISPATCH_STUDIES
+from tailwatt.words import counted
 
 # Each month of the window costs a fit.
 _DEMO_EARLIER_MONTHS = 3

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from orchestration.cli.terminal import counted, say, show_table
+from orchestration.cli.terminal import say, show_table
 from orchestration.importing import files_in
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
@@ -22,6 +22,7 @@ from tailwatt.warehouse.markets import find_market
 from tailwatt.warehouse.meters import read_meters, read_overlap
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.retail import METER_POPULATION, SEGMENTS
+from tailwatt.words import counted
 
 
 def _peers(session: Session, market: str, hours: pd.DatetimeIndex) -> Flows:

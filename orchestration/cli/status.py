@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 import pandas as pd
 
 from orchestration import history
-from orchestration.cli.terminal import counted, say, show_table
+from orchestration.cli.terminal import say, show_table
 from orchestration.watch import missing_bids, settings_trouble
 from tailwatt import alerts
 from tailwatt.days import DAY, today
@@ -18,7 +18,7 @@ from tailwatt.sources.feed_limits import feed_limits
 from tailwatt.warehouse.defaults import keeps_old_policy
 from tailwatt.warehouse.markets import held_series, read_markets
 from tailwatt.warehouse.tables.ingest import DATA_QUALITY, SUSPECT_HOURS
-from tailwatt.words import series_words
+from tailwatt.words import counted, series_words
 
 _LONGEST_WAIT_SECONDS = 15.0
 

@@ -9,10 +9,10 @@ import pandas as pd
 from assets.engine.months import Scope
 from assets.engine.steps import Step
 from orchestration.cli.results import Results
-from orchestration.cli.terminal import counted, say
+from orchestration.cli.terminal import say
 from tailwatt.forecast.validation import POWERFUL_OBSERVATIONS
 from tailwatt.procurement.backtest import PAPER_CAUTION
-from tailwatt.words import POLICIES, against_forecast, dollars, less_or_more, without_identifiers
+from tailwatt.words import POLICIES, against_forecast, counted, dollars, less_or_more, without_identifiers
 
 _SHORT = 190
 """Characters: about two lines."""

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from orchestration.cli.terminal import counted, say, show_list, show_table
+from orchestration.cli.terminal import say, show_list, show_table
 from tailwatt.days import hour_starts
 from tailwatt.home import Home
 from tailwatt.market import Market
@@ -12,7 +12,7 @@ from tailwatt.sources.readings import LOAD
 from tailwatt.warehouse.delivery import Delivery
 from tailwatt.warehouse.session import Session
 from tailwatt.warehouse.tables.ingest import DATA_QUALITY, SUSPECT_HOURS
-from tailwatt.words import series_words
+from tailwatt.words import counted, series_words
 
 # Few books are this large, and a book of a few MW that is read in kW is larger.
 _LARGE_BOOK_MW = 2000

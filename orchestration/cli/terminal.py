@@ -48,10 +48,6 @@ def say(text: str = "", style: str | None = None, stream: TextIO | None = None) 
     _console(stream or sys.stdout).print(wrapped(printable(text)), style=style, soft_wrap=True)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def show_list(title: str, lines: list[str], style: str | None = None) -> None:
     if lines:
         say(f"\n{title}:", "bold")

@@ -15,6 +15,7 @@ from tailwatt.report.dispatch import model_words, study_words
 from tailwatt.report.html import SIMULATED
 from tailwatt.report.view import RESERVES, TARGETS, MarketView
 from tailwatt.warehouse.session import Session
+from tailwatt.words import counted
 
 KEPT, EARLY, BROKEN, UNTESTED = "Yes", "Too early", "No", "No record"
 LEAST_HELD_PERCENT = 86
@@ -36,10 +37,6 @@ def _verdict(kept: bool, long_enough: bool = True) -> str:
     return KEPT if long_enough else EARLY
 
 
-def _count(number: int, things: str) -> str:
-    return f"{number:,} {things.removesuffix('s') if number == 1 else things}"
-
-
 def _forecast_ranges(view: MarketView) -> Iterator[Promise]:
     coverage = view.rows("coverage", "AND model = 'operational' AND interval_percent IN (80, 90)")
     for target, name in TARGETS.items():
@@ -49,7 +46,7 @@ def _forecast_ranges(view: MarketView) -> Iterator[Promise]:
             days = own.loc[own["interval_percent"] == 90, "observations"]
             verdict = _verdict(held[90] >= LEAST_HELD_PERCENT, days.median() >= POWERFUL_OBSERVATIONS)
             seen = f"{held[80]:.0f}% and {held[90]:.0f}%"
-            promise = promise._replace(seen=seen, basis=_count(days.sum(), "hours"), verdict=verdict)
+            promise = promise._replace(seen=seen, basis=counted(days.sum(), "hour"), verdict=verdict)
         yield promise
 
 
@@ -58,7 +55,7 @@ def _cost_range(what: str, held_percent: float, days: int) -> Promise:
     if not days:
         return promise
     verdict = _verdict(held_percent >= 90 - range_allowance(days), days >= FEWEST_DAYS)
-    return promise._replace(seen=f"{held_percent:.0f}%", basis=_count(days, "days"), verdict=verdict)
+    return promise._replace(seen=f"{held_percent:.0f}%", basis=counted(days, "day"), verdict=verdict)
 
 
 def _daily_limit(what: str, used_percent: float, days: int) -> Promise:
@@ -66,7 +63,7 @@ def _daily_limit(what: str, used_percent: float, days: int) -> Promise:
     if not days:
         return promise
     verdict = _verdict(used_percent <= 100, days >= FEWEST_DAYS)
-    return promise._replace(seen=f"{used_percent:.0f}% of it", basis=_count(days, "days"), verdict=verdict)
+    return promise._replace(seen=f"{used_percent:.0f}% of it", basis=counted(days, "day"), verdict=verdict)
 
 
 def _backtested_bids(view: MarketView) -> Iterator[Promise]:
@@ -103,15 +100,15 @@ def _reserves(view: MarketView) -> Iterator[Promise]:
         yield Promise(
             f"The {RESERVES[row.rule]} reserve, {row.mean_reserve_percent:.0f}%: exceeded no more than forecast",
             f"About {expected} hours",
-            _count(row.exceedances, "hours"),
-            _count(row.hours, "hours"),
+            counted(row.exceedances, "hour"),
+            counted(row.hours, "hour"),
             _verdict(not _too_often(row), row.hours >= 24 * FEWEST_DAYS),
         )
 
 
 def _replayed(what: str, share: float, missed: pd.Series) -> Promise:
     verdict = _verdict(not beyond_chance(int(missed.sum()), len(missed), 1 - share), len(missed) >= FEWEST_MONTHS)
-    return Promise(what, f"{share:.0%} of months", f"{1 - missed.mean():.0%}", _count(len(missed), "months"), verdict)
+    return Promise(what, f"{share:.0%} of months", f"{1 - missed.mean():.0%}", counted(len(missed), "month"), verdict)
 
 
 def _hedges(view: MarketView) -> Iterator[Promise]:
@@ -146,7 +143,7 @@ def dispatch_promises(session: Session) -> list[Promise]:
             + (SIMULATED if row.simulated else ""),
             f"At most {row.violation_bound:.1%}",
             f"{row.any_violation:.1%}",
-            _count(row.fresh_scenarios, "scenarios"),
+            counted(row.fresh_scenarios, "scenario"),
             _verdict(row.any_violation <= row.violation_bound),
         )
         for row in rows.itertuples()

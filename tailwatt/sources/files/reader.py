@@ -22,8 +22,9 @@ from tailwatt.sources.files import (
 )
 from tailwatt.sources.files.combine import combine
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import NO_ROWS, Table, counted, listed
+from tailwatt.sources.files.table import NO_ROWS, Table, listed
 from tailwatt.sources.readings import Readings
+from tailwatt.words import counted
 
 
 class Layout(Protocol):

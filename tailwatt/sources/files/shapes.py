@@ -14,8 +14,9 @@ from tailwatt.sources.files.headers import MANY, Columns
 from tailwatt.sources.files.numbers import FLAGS
 from tailwatt.sources.files.options import ReadOptions, named_clock
 from tailwatt.sources.files.spellings import ZONE_HOURS, clock_seconds, day_number
-from tailwatt.sources.files.table import Table, counted, quoted
+from tailwatt.sources.files.table import Table, quoted
 from tailwatt.sources.files.times import both_ways, localise, read_clock
+from tailwatt.words import counted
 
 _SECOND, _DAY = pd.Timedelta(seconds=1), pd.Timedelta(days=1)
 _TIME_OF_DAY = r"[0-9]{1,2}(?:\.0|:?[0-9]{2}(?::00)?)? ?(?:[ap]\.?m\.?)? ?[*x]?"

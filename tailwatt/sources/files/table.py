@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tailwatt.errors import TailwattError
+from tailwatt.words import counted
 
 NO_ROWS = "the file has a header but no rows. Export it again for dates that have data."
 _PART_STRIDE = 10**10
@@ -34,11 +35,6 @@ def listed(names: Iterable[str], limit: int = 40) -> str:
     shown = [name[:60] for name in names]
     rest = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
     return ", ".join(shown[:limit]) + rest
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 row`, `1,200 rows`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)

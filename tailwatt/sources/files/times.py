@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from tailwatt.frames import to_arrow
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.spellings import clock_seconds, day_number
-from tailwatt.sources.files.table import Table, counted
+from tailwatt.sources.files.table import Table
+from tailwatt.words import counted
 
 _DAY = 86_400
 _SERIAL_OF_1970 = 25_569

@@ -12,12 +12,12 @@ from tailwatt.errors import TailwattError
 from tailwatt.meters import Flow, MeterHours, clean_meter_id
 from tailwatt.sources.files import unpack, xml_records
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import counted
 from tailwatt.sources.meters import green_button, pge, sce, sdge
 from tailwatt.sources.meters.channel import NAMED_BY_FILE, Channel, pseudonym
 from tailwatt.sources.meters.intervals import to_hours
 from tailwatt.sources.meters.sections import Sheet, read_sheets
 from tailwatt.sources.meters.sniff import is_download
+from tailwatt.words import counted
 
 _LAYOUTS = ((pge.recognises, pge.read), (sce.recognises, sce.read), (sdge.recognises, sdge.read))
 

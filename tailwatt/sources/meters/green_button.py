@@ -8,10 +8,10 @@ import pandas as pd
 
 from tailwatt.errors import TailwattError
 from tailwatt.meters import Flow
-from tailwatt.sources.files.table import counted
 from tailwatt.sources.files.xml_records import Record, read_records
 from tailwatt.sources.meters.channel import Channel
 from tailwatt.sources.meters.intervals import LAST_SECOND
+from tailwatt.words import counted
 
 _RESOURCES = ("usagepoint", "meterreading", "readingtype", "intervalblock")
 _NAMES = frozenset({"entry", "link", "intervalreading", "readingquality", *_RESOURCES})

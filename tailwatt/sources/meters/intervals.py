@@ -10,7 +10,8 @@ import pandas as pd
 from tailwatt.errors import TailwattError
 from tailwatt.meters import MeterHours
 from tailwatt.sources.files.names import EXPORT, KWH
-from tailwatt.sources.files.table import counted, quoted
+from tailwatt.sources.files.table import quoted
+from tailwatt.words import counted
 
 HOUR_SECONDS = 3600
 DAY_SECONDS = 23 * HOUR_SECONDS

@@ -13,9 +13,10 @@ from tailwatt.sources.files.headers import Columns
 from tailwatt.sources.files.names import EXPORT, KWH, METER, NET, START
 from tailwatt.sources.files.numbers import parse_numbers, with_decimal
 from tailwatt.sources.files.options import ReadOptions
-from tailwatt.sources.files.table import Table, counted, listed
+from tailwatt.sources.files.table import Table, listed
 from tailwatt.sources.files.times import both_ways, localise
 from tailwatt.sources.meters.intervals import DAY_SECONDS, ENERGY, HOUR_SECONDS, HourSums, epoch_seconds, rows_where
+from tailwatt.words import counted
 
 ROUNDED_ID = r"[0-9][.,][0-9]+E\+[0-9]+"
 ROUNDED_ID_PROBLEM = "has been rounded by a spreadsheet. Import the original file, or format the ids as text."

@@ -15,11 +15,12 @@ from tailwatt.sources.files.headers import Columns
 from tailwatt.sources.files.names import ENERGY, ISSUED, LOCATION, METER
 from tailwatt.sources.files.options import ReadOptions
 from tailwatt.sources.files.reader import is_report, within_memory
-from tailwatt.sources.files.table import Table, counted, listed
+from tailwatt.sources.files.table import Table, listed
 from tailwatt.sources.meters import bulk, plain
 from tailwatt.sources.meters.channel import NAMED_BY_FILE
 from tailwatt.sources.meters.downloads import masked, read_download
 from tailwatt.sources.meters.sniff import mentions_kwh
+from tailwatt.words import counted
 
 LARGE_CSV_BYTES = 100_000_000
 
