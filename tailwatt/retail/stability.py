@@ -1,8 +1,8 @@
 """Whether the segments' order holds in the later months by more than chance."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
-from scipy.stats import rankdata
 
 LEVEL = 0.05
 _SHUFFLES = 1999
@@ -16,7 +16,8 @@ def order_p_value(segment: np.ndarray, later_rate: np.ndarray) -> float:
     """
     tested = np.isfinite(later_rate)
     # Rounded, so that rates which differ only by floating-point error tie.
-    order, later = (rankdata(values[tested]) - (tested.sum() + 1) / 2 for values in (segment, later_rate.round(6)))
+    ranks = (pd.Series(values[tested]).rank().to_numpy() for values in (segment, later_rate.round(6)))
+    order, later = (own - (tested.sum() + 1) / 2 for own in ranks)
     if not (order.any() and later.any()):
         return np.nan
     if len(order) > _MOST_SHUFFLED:
