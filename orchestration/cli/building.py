@@ -1,5 +1,6 @@
 """The commands that build: `run`, `backfill`, `report` and `demo`."""
 
+from contextlib import ExitStack
 from datetime import date
 
 from assets import graph
@@ -13,7 +14,7 @@ from assets.procurement.issued import Order
 from assets.report import write_report
 from orchestration.cli.bid_sheet import show_hours, show_summary
 from orchestration.cli.bidding import issue
-from orchestration.cli.head_start import head_start
+from orchestration.cli.head_start import compiling_the_solver, head_start
 from orchestration.cli.next_step import say_next
 from orchestration.cli.options import check_order
 from orchestration.cli.results import Results, read_results, show_in_full
@@ -152,15 +153,14 @@ def report(home: Home) -> None:
 
 
 def demo(home: Home, verbose: bool) -> None:
-    say("Simulating a market and building everything. This takes about a minute.")
-    with head_start(home, "--select", "dispatch"):
-        _simulate(home, home.market("demo"))
-        market = home.market("demo")
-        start = max(market.window[0], add_months(market.history[1] + DAY, -_DEMO_EARLIER_MONTHS))
-        market = builder_for(home).set_window("demo", market.window_start or start, market.window_end)
-        with head_start(home, "--market", "demo", "--select", "hedging,retail"):
-            _build_market(home, market, None, None, graph.select(graph.DAILY_GROUPS))
-            book = _build_demo_book(home)
+    say("Simulating a market and building everything. This takes a minute or so.")
+    with ExitStack() as studies:
+        with compiling_the_solver():
+            market = _simulate_demo(home)
+            studies.enter_context(head_start(home, "--market", "demo", "--select", "retail,hedging,dispatch"))
+            _build_market(home, market, None, None, graph.select(["features"]))
+        _build_market(home, market, None, None, graph.select(graph.DAILY_GROUPS))
+        book = _build_demo_book(home)
     steps = graph.select(graph.GROUPS)
     results = _build_market(home, market, None, None, [step for step in steps if step.per_market])
     _show_heading(results)
@@ -177,6 +177,13 @@ def demo(home: Home, verbose: bool) -> None:
         _demo_bid(home, DEMO_BOOK.name, verbose)
     report(home)
     say("Next: open it in a browser. Then try tailwatt ui, or your own data: tailwatt import --help")
+
+
+def _simulate_demo(home: Home) -> Market:
+    _simulate(home, home.market("demo"))
+    market = home.market("demo")
+    start = max(market.window[0], add_months(market.history[1] + DAY, -_DEMO_EARLIER_MONTHS))
+    return builder_for(home).set_window("demo", market.window_start or start, market.window_end)
 
 
 def _build_demo_book(home: Home) -> Results | None:

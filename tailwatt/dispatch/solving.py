@@ -13,6 +13,7 @@ from tailwatt.errors import TailwattError
 
 TOLERANCE_MW = 1e-5
 _LINES_AT_ONCE = 100
+_SMALL_BUSES = 30
 _NUDGE_MW = 0.01
 _BINDING_USD_PER_MWH = 1e-4
 
@@ -200,11 +201,11 @@ def _solve_cuts(
         constraints.append(within := beyond <= (overload[which] if diagnose else 0))
         objective = cp.sum(overload) if diagnose else objective
     problem = cp.Problem(cp.Minimize(objective), constraints)
+    # Stating a small problem costs more than solving it, and the C++ backend states it sooner.
+    backend = cp.CPP_CANON_BACKEND if len(network.buses) <= _SMALL_BUSES else cp.SCIPY_CANON_BACKEND
     with warnings.catch_warnings(action="ignore"):
         try:
-            problem.solve(
-                cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-10, tol_feas=1e-10, canon_backend=cp.SCIPY_CANON_BACKEND
-            )
+            problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-10, tol_feas=1e-10, canon_backend=backend)
         except cp.SolverError:
             problem.solve(cp.HIGHS)
     if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) and len(lines) and not diagnose:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from orchestration.cli.head_start import head_start
+from orchestration.cli.head_start import _SMALL_FIT, head_start
 from orchestration.definitions import build_definitions
 from orchestration.instance import open_instance
 from tailwatt.home import Home
@@ -117,3 +117,10 @@ def test_head_start_builds_in_another_process(user, hours, monkeypatch):
         pass
     # Were only the last --select read, there would be no features.
     assert set(user.sql("FROM features")["model"]) == {"paper"}
+
+
+def test_the_fit_that_compiles_the_solver_runs():
+    # Its process is silent, so nothing else would show that it had broken.
+    names = {}
+    exec(_SMALL_FIT, names)
+    assert names["fit"].converged
