@@ -161,6 +161,7 @@ def demo(home: Home, verbose: bool) -> None:
             _build_market(home, market, None, None, graph.select(["features"]))
         _build_market(home, market, None, None, graph.select(graph.DAILY_GROUPS))
         book = _build_demo_book(home)
+    # This builds whatever the second process left, and shows its errors.
     steps = graph.select(graph.GROUPS)
     results = _build_market(home, market, None, None, [step for step in steps if step.per_market])
     _show_heading(results)

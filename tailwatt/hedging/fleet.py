@@ -18,6 +18,7 @@ def schedule(margins: np.ndarray, min_run: int, ramp: float) -> np.ndarray:
     is dropped.
     """
     hours = len(margins)
+    # Loops, because numba is slow to compile the array expressions that would do the same.
     output = np.zeros(hours)
     for hour in range(hours):
         output[hour] = margins[hour] > 0

@@ -16,6 +16,7 @@ _BLOCK = 250
 @numba.njit(cache=True, nogil=True)
 def _add_up(kwh: np.ndarray, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
     hours = kwh.shape[1]
+    # One array, filled in place, because numba is slow to compile `np.stack`.
     sums = np.zeros((4, hours))
     net, reporting, whole, exports = sums[0], sums[1], sums[2], sums[3]
     total = 0.0
