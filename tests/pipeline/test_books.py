@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatt.days import DAY, today
+from tailwatt.days import DAY
 from tailwatt.home import Home
 from tailwatt.sources.demo import simulate_book_load
 from tailwatt.warehouse.meter_load import reported_sum
+from tests.clock import steady_today
 from tests.pipeline.service import called_stale, feed_settings, load, tick
 from tests.servers import PjmServer
 
@@ -81,7 +82,7 @@ def test_one_spike_is_named_and_hardly_moves_the_forecast(with_book, hours):
 @pytest.mark.slow
 def test_one_tick_bids_for_a_zone_and_its_books_and_falls_back_on_sound_load(user, monkeypatch, webhook):
     monkeypatch.setenv("PJM_API_KEY", PjmServer.key)
-    day = today(ZONE)
+    day = steady_today(ZONE)
     first = (day + DAY).replace(day=1) - 70 * DAY
     sound = simulate_book_load(first, day - DAY) + 30
     with PjmServer() as server:

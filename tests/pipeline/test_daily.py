@@ -13,6 +13,7 @@ from orchestration.tasks import run_task
 from tailwatt.days import DAY, today
 from tailwatt.home import Home
 from tailwatt.sources.readings import DA_PRICE, LOAD
+from tests.clock import steady_today
 from tests.conftest import User
 from tests.pipeline.service import feed_settings, tick
 from tests.servers import CaisoServer, PjmServer
@@ -53,7 +54,7 @@ def test_tick_fetches_and_bids_for_tomorrow(user, monkeypatch, webhook, market, 
     with service() as server:
         bid = f'[bid]\nlocation = "12345"\nformat = "{market}"\npost_summary = true\n'
         user.configure(bid + feed_settings(market, server))
-        day = today(Home(user.home).listed_markets()[market == "caiso"].timezone)
+        day = steady_today(Home(user.home).listed_markets()[market == "caiso"].timezone)
         user("fetch", "--market", market, "--from", day.replace(day=1) - 75 * DAY, "--to", day - 5 * DAY)
         user("run", "--market", market, "--from", day - 6 * DAY, "--select", "ingest")
         assert tick(user, market).success
@@ -80,7 +81,7 @@ def test_fetch_resumes_and_needs_the_setting(user):
 
 
 def test_series_that_was_down_for_weeks_is_caught_up(user):
-    day = today(zone := "America/Los_Angeles")
+    day = steady_today(zone := "America/Los_Angeles")
     stamps = pd.date_range(day - 25 * DAY, day - DAY, freq="h", tz="UTC", name="interval_start")
     user.import_hours(
         pd.DataFrame({"load_mw": 9.0, "da_usd_per_mwh": pd.Series(9.0, stamps[:48])}, stamps), "caiso", zone

@@ -1,6 +1,6 @@
 import subprocess
 import sys
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import duckdb
@@ -10,33 +10,40 @@ import pytest
 import tailwatt
 from orchestration.watch import watch
 from tailwatt import alerts
-from tailwatt.days import DAY, today
+from tailwatt.days import DAY
 from tailwatt.errors import TailwattError
 from tailwatt.home import Home
 from tailwatt.sources.demo import simulate_hours
+from tests.clock import steady_today
 from tests.pipeline.service import called_stale, feed_settings, sense, tick
 from tests.servers import PjmServer
 
 ZONE = "America/New_York"
-TODAY = today(ZONE)
 
 
-def at(hour, minute):
-    return datetime.combine(TODAY, time(hour, minute), ZoneInfo(ZONE)).astimezone(UTC)
+def at(day, hour, minute):
+    return datetime.combine(day, time(hour, minute), ZoneInfo(ZONE)).astimezone(UTC)
 
 
 @pytest.fixture
-def current(once):
+def today():
+    return steady_today(ZONE)
+
+
+@pytest.fixture
+def current(once, today):
     """`pjm`, with data until yesterday and no bid."""
 
     def build(user):
-        user.import_hours(simulate_hours(TODAY.replace(day=1) - 75 * DAY, TODAY - DAY), "pjm")
-        return user("run", "--from", TODAY - 2 * DAY, "--select", "bid_curves")
+        user.import_hours(simulate_hours(today.replace(day=1) - 75 * DAY, today - DAY), "pjm")
+        return user("run", "--from", today - 2 * DAY, "--select", "bid_curves")
 
-    return once("current", build)
+    return once(f"current-{today}", build)
 
 
-def test_broken_settings_are_reported_and_the_last_good_ones_still_bid(current, webhook):
+def test_broken_settings_are_reported_and_the_last_good_ones_still_bid(current, today, webhook, monkeypatch):
+    # From 10:30 to 11:00 the missing bid would be a second trouble. That warning is tested below, at set times.
+    monkeypatch.setattr("orchestration.watch.WARNING_TIME", timedelta(0))
     current.configure(good := webhook.settings + "[bidding]\nceiling_share = 0.5\n")
     assert current.attempt("status", "--check")[0] == 0
     current.configure(good + "risk_aversoin = 1\n")
@@ -47,7 +54,7 @@ def test_broken_settings_are_reported_and_the_last_good_ones_still_bid(current, 
     assert result.success
     assert order.index("issued_bids") < min(order.index(name) for name in ("scores", "backtest_summary", "report"))
     assert "last good settings" in current.value(
-        f"SELECT caveats FROM issued_bids WHERE delivery_day = '{TODAY + DAY}'"
+        f"SELECT caveats FROM issued_bids WHERE delivery_day = '{today + DAY}'"
     )
     most = current.value("SELECT max(quantity_mw) FROM issued_bids WHERE policy = 'hedged'")
     assert most < 0.6 * current.value("SELECT max(load_mw) FROM market_hours")
@@ -66,27 +73,27 @@ def test_settings_that_were_never_good_are_still_reported(user, webhook):
     assert "not valid TOML" in user.refused("update")
 
 
-def test_a_held_warehouse_is_reported_before_the_deadline(current, webhook):
+def test_a_held_warehouse_is_reported_before_the_deadline(current, today, webhook):
     current.configure(webhook.settings + "lock_wait_seconds = 0.2\n")
     with filelock.FileLock(current.home / "warehouse.lock"):
         assert not tick(current, "pjm").success
-        watch(Home(current.home), at(10, 29))
+        watch(Home(current.home), at(today, 10, 29))
         assert [(post["market"], "still held" in post["cause"]) for post in webhook.posts] == [("pjm", True)]
-        watch(Home(current.home), at(10, 30)), watch(Home(current.home), at(10, 45))
-        assert webhook.causes.count(f"There is no bid for {TODAY + DAY}") == 1
+        watch(Home(current.home), at(today, 10, 30)), watch(Home(current.home), at(today, 10, 45))
+        assert webhook.causes.count(f"There is no bid for {today + DAY}") == 1
         assert "still held" in current("status")
     assert current.attempt("status", "--check")[0] == 1
 
 
 @pytest.mark.slow
-def test_a_feed_that_is_down_is_reported_and_there_is_still_a_bid(current, webhook, monkeypatch):
+def test_a_feed_that_is_down_is_reported_and_there_is_still_a_bid(current, today, webhook, monkeypatch):
     monkeypatch.setenv("PJM_API_KEY", PjmServer.key)
     with PjmServer() as server:
         current.configure(webhook.settings + feed_settings("pjm", server) + "retries = 0\n")
     assert tick(current, "pjm").success
-    watch(Home(current.home), at(10, 45))
+    watch(Home(current.home), at(today, 10, 45))
     assert [(post["market"], post["task"]) for post in webhook.posts] == [("pjm", "fetch")]
-    assert current.value("SELECT max(delivery_day) FROM issued_bids").date() == TODAY + DAY
+    assert current.value("SELECT max(delivery_day) FROM issued_bids").date() == today + DAY
     assert current.attempt("status", "--check")[0] == 1
 
 

@@ -5,9 +5,10 @@ import pytest
 from assets.engine.builder import Builder
 from assets.graph import GRAPH
 from assets.ingest import weather
-from tailwatt.days import DAY, today
+from tailwatt.days import DAY
 from tailwatt.home import Home
 from tailwatt.sources.demo import simulate_hours
+from tests.clock import steady_today
 from tests.servers import Reply, WeatherServer
 
 ZONE = "America/New_York"
@@ -22,7 +23,7 @@ def settings(server, deadline, more=""):
 @pytest.mark.slow
 def test_a_forecast_stays_after_its_deadline_and_a_feed_that_is_down_leaves_a_bid(user, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", WeatherServer.key)
-    day = today(ZONE)
+    day = steady_today(ZONE)
     user.import_hours(simulate_hours(day - 100 * DAY, day - DAY))
     fetch = ("fetch", "--market", "mine", "--from", day - 100 * DAY, "--to", day + DAY, "--force")
     with WeatherServer() as server:
