@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatt.days import DAY, HOUR, day_start, hours_between
+from tailwatt.days import DAY, HOUR, day_start
 from tailwatt.errors import TailwattError
 from tailwatt.market import Market
 from tailwatt.meters import MeterHours
@@ -146,16 +146,14 @@ def test_future_day_is_refused_in_a_file_and_left_out_of_a_feed(session, series,
 
 
 def test_rest_of_today_is_left_out_but_for_prices_and_forecasts_known_ahead(session):
-    day = steady_today(MARKET.timezone)
-    hours, both_days = hours_between(day, day, MARKET.timezone), len(hours_between(day, day + DAY, MARKET.timezone))
-    midnight, whole_day = hours[0], [1] * len(hours)
-    ahead = [readings([1] * both_days, midnight, series=series) for series in (DA_PRICE, LOAD_FORECAST)]
-    delivery = store(session, readings(whole_day, midnight), *ahead, meters([whole_day], "a", midnight))
-    begun = (hours <= pd.Timestamp.now("UTC")).sum()
-    assert [taken.new for taken in delivery.taken + delivery.meters] == [begun, both_days, both_days, begun]
-    assert len(delivery.files[0].notes) == len(delivery.meters[0].notes) == (begun < len(hours))
+    midnight = day_start(steady_today(MARKET.timezone), MARKET.timezone)
+    ahead = [readings([1] * 48, midnight, series=series) for series in (DA_PRICE, LOAD_FORECAST)]
+    delivery = store(session, readings([1] * 24, midnight), *ahead, meters([[1] * 24], "a", midnight))
+    begun = pd.Timestamp.now(MARKET.timezone).hour + 1
+    assert [taken.new for taken in delivery.taken + delivery.meters] == [begun, 48, 48, begun]
+    assert len(delivery.files[0].notes) == len(delivery.meters[0].notes) == (begun < 24)
     with pytest.raises(TailwattError, match=r"m\.csv: a reading of meter b is dated"):
-        store(session, meters([[np.nan], [1]], "ab", hours[-1] + HOUR))
+        store(session, meters([[np.nan], [1]], "ab", midnight + 24 * HOUR))
 
 
 @pytest.mark.parametrize("locations", [("", "RTO"), ("RTO", "")])
